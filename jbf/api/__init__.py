@@ -1,0 +1,1 @@
+"""Fits and forecasts of whole panels: batching, devices and precision live here."""

@@ -1,0 +1,19 @@
+"""The one error and the one warning that jbf raises for things a user can put right."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class JbfError(ValueError):
+    """Bad input or usage. The message names the cause and the remedy."""
+
+
+class JbfWarning(UserWarning):
+    """Some series have no forecast, or have one that should not be trusted."""
+
+
+def suggest(typed: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a misspelt name, or else lists the choices."""
+    names = list(choices)
+    nearest = difflib.get_close_matches(typed, names, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(names)}."

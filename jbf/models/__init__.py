@@ -1,0 +1,1 @@
+"""Model families and their priors. Each meets the protocol in `jbf.models.protocol`."""
