@@ -1,0 +1,74 @@
+"""Fast draws for predictive laws: fixed normal nodes, paired normals and a smooth gamma map."""
+
+import functools
+from statistics import NormalDist
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+
+@functools.cache
+def normal_nodes(dimensions: int, count: int = 128) -> Float[np.ndarray, "dimension node"]:
+    """Equally weighted points that stand for N(0, I), with exact moments up to the third.
+
+    They are a symmetric rank-1 lattice, built one dimension at a time (Sloan and Reztsov, 2002), so
+    the early dimensions are the best covered. `count` doubles until it is four times `dimensions`.
+    """
+    while count < 4 * dimensions:
+        count *= 2
+    odd = np.arange(1, 2 * count, 2)
+    cells = np.outer(odd[: count // 2], odd) % (2 * count)
+    fraction = cells / (2 * count)
+    roughness = 2 * np.pi**2 * (fraction**2 - fraction + 1 / 6)
+    # Normal scores stress the ends of (0, 1), which the lattice criterion cannot see.
+    scores = np.array([NormalDist().inv_cdf(x / (2 * count)) for x in odd])[cells // 2]
+    chosen, product = [0], 1 + 0.3 * roughness[0]
+    while len(chosen) < dimensions:
+        cost = (1 + 0.3 * roughness) @ product / count
+        cost += np.sum((scores @ scores[chosen].T / count) ** 2, axis=1)
+        cost += 0.1 * np.sum(((scores**2 - 1) @ (scores[chosen] ** 2 - 1).T / count) ** 2, axis=1)
+        cost[chosen] = np.inf
+        chosen.append(int(np.argmin(cost)))
+        product *= 1 + 0.3 / len(chosen) * roughness[chosen[-1]]
+    nodes = scores[chosen]
+    return np.linalg.solve(np.linalg.cholesky(nodes @ nodes.T / count), nodes)
+
+
+def paired_normals(
+    key: PRNGKeyArray, dimensions: int, count: int, dtype: jnp.dtype
+) -> Float[Array, "dimension count"]:
+    """Standard normal columns, the second half mirroring the first, which halves their cost.
+
+    They are drawn in float32 whatever the `dtype`, so a seed gives the same paths in both.
+    """
+    half = jax.random.normal(key, (dimensions, (count + 1) // 2), jnp.float32).astype(dtype)
+    return jnp.concatenate([half, -half], axis=1)[:, :count]
+
+
+def noise_ratio(normal: Float[Array, "*shape"], dof: Float[ArrayLike, "*#shape"]) -> Array:
+    """Maps standard normal draws to draws of √(ν/χ²), the ratio of σ to its estimate.
+
+    This is Temme's (1992) inversion of the gamma CDF: smooth, without branches, and many times
+    faster than `jax.random.gamma`. Its CDF is within 4e-4 from ν = 4, and 0.013 from ν = 1.
+    """
+    shape = jnp.asarray(dof, normal.dtype) / 2
+    eta = normal / jnp.sqrt(shape)
+    away = jnp.where(jnp.abs(eta) < 0.05, 1, eta)
+    first = jnp.log(away / jnp.expm1(_log_ratio(away))) / away
+    first = jnp.where(jnp.abs(eta) < 0.05, -1 / 3 + eta / 36, first)
+    second = (-7 / 405 - 7 / 2592 * eta) / (1 + 0.15 * eta * eta)
+    return jnp.exp(-_log_ratio(eta + (first + second / shape) / shape) / 2)
+
+
+def _log_ratio(eta: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The s with the sign of η that solves eˢ − 1 − s = η²/2."""
+    series = eta * (1 + eta * (-1 / 6 + eta * (1 / 36 + eta * (-1 / 270 + eta / 4320))))
+    far = jnp.abs(eta) > 1
+    eta = jnp.where(far, eta, 1)
+    level = eta * eta / 2
+    s = jnp.where(eta > 0, jnp.log1p(level + jnp.minimum(eta, 2)), -1 - level + 0.3 / eta**2)
+    slope = jnp.expm1(s)
+    miss = slope - s - level
+    return jnp.where(far, s - miss / (slope - miss * (slope + 1) / (2 * slope)), series)

@@ -1,0 +1,200 @@
+"""Priors on a model's linear coefficients and its error variance.
+
+Coefficients come in the order of `model.parameter_names`. One number stands for all of them.
+"""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jbf.errors import JbfError
+from jbf.models.protocol import Prior
+from jbf.models.spec import option
+
+Numbers = float | Sequence[float] | Any
+"""A number, a list of numbers or an array."""
+
+
+class Jeffreys(Prior):
+    """The improper prior 1/τ, whose estimates are those of least squares.
+
+    It has no evidence, and needs more rows than coefficients and no collinear column.
+    """
+
+    kind: ClassVar[str] = "jeffreys"
+
+
+class Weak(Prior):
+    """The default: a proper, weak prior in the series' own units, so that it is unit-free.
+
+    With the series and every column standardised, coefficients are N(mean, (σ scale)²) and the
+    error variance is inverse-gamma, worth `dof` rows with a standard deviation of `noise`.
+    """
+
+    kind: ClassVar[str] = "weak"
+    positive: ClassVar[tuple[str, ...]] = ("scale", "dof", "noise")
+
+    mean: Numbers = option(0.0, help="Standardised coefficients' means.", traced=True)
+    scale: Numbers = option(
+        1.0, help="Their standard deviations, as multiples of the model's own choice.", traced=True
+    )
+    dof: float = option(1.0, help="How many rows the guess of the noise is worth.", traced=True)
+    noise: float = option(
+        1.0, help="The guess of the noise, as a multiple of the model's own.", traced=True
+    )
+
+    def __post_init__(self) -> None:
+        self._check_numbers("mean", rank=1)
+        self._check_numbers("scale", positive=True, rank=1)
+        self._check_numbers("dof", positive=True)
+        self._check_numbers("noise", positive=True)
+
+
+class Normal(Prior):
+    """Independent normal coefficients, in the data's units, for a model with a known variance."""
+
+    kind: ClassVar[str] = "normal"
+    positive: ClassVar[tuple[str, ...]] = ("scale",)
+
+    mean: Numbers = option(0.0, help="The coefficients' means.", traced=True, positional=True)
+    scale: Numbers = option(1.0, help="Their standard deviations.", traced=True, positional=True)
+    correlation: Any = option(None, help="Their correlation matrix, if any.", traced=True)
+
+    def __post_init__(self) -> None:
+        self._check_numbers("mean", rank=1)
+        self._check_numbers("scale", positive=True, rank=1)
+        if self.correlation is not None:
+            _check_matrix(self, "correlation")
+
+    def free(self) -> Any:
+        """Tuning leaves the correlations as they are."""
+        return Prior.free(self.replace(correlation=None))
+
+
+class NormalGamma(Prior):
+    """β|τ ~ N(mean, (τ precision)⁻¹) and τ ~ Gamma(shape, rate), in the data's units."""
+
+    kind: ClassVar[str] = "normal_gamma"
+    positive: ClassVar[tuple[str, ...]] = ("precision", "shape", "rate")
+
+    mean: Numbers = option(0.0, help="The coefficients' means.", traced=True, positional=True)
+    precision: Numbers = option(
+        0.01,
+        help="Their precision over the errors': a diagonal or a matrix.",
+        traced=True,
+        positional=True,
+    )
+    shape: float = option(
+        1.0, help="The gamma shape: half the rows it is worth.", traced=True, positional=True
+    )
+    rate: float = option(
+        1.0, help="The gamma rate: shape times the guessed variance.", traced=True, positional=True
+    )
+
+    def __post_init__(self) -> None:
+        self._check_numbers("mean", rank=1)
+        self._check_numbers("precision", rank=2)
+        if jnp.ndim(self.precision) == 2:
+            _check_matrix(self, "precision")
+        else:
+            self._check_numbers("precision", positive=True, rank=1)
+        self._check_numbers("shape", positive=True)
+        self._check_numbers("rate", positive=True)
+
+    def free(self) -> Any:
+        """A precision matrix is tuned through its Cholesky factor, with a log diagonal."""
+        if jnp.ndim(self.precision) < 2:
+            return Prior.free(self)
+        root = jnp.linalg.cholesky(jnp.asarray(self.precision))
+        free: Any = Prior.free(self.replace(precision=jnp.diag(root) ** 2))
+        return free | {"lower": jnp.tril(root / jnp.diag(root)[:, None], -1)}
+
+    def with_free(self, free: Any) -> Self:
+        """The inverse of `free`."""
+        prior = Prior.with_free(self, {k: v for k, v in free.items() if k != "lower"})
+        if "lower" not in free:
+            return prior
+        root = jnp.sqrt(prior.precision)[:, None] * jnp.tril(free["lower"], -1)
+        root += jnp.diag(jnp.sqrt(prior.precision))
+        return prior.replace(precision=root @ root.T)
+
+
+class Minnesota(Prior):
+    """Shrinks an AR model toward a random walk, scaled to the series (Litterman, 1986).
+
+    The coefficient of lag k has the standard deviation tightness/k^decay, around 1 for the first
+    lag and 0 for the others.
+    """
+
+    kind: ClassVar[str] = "minnesota"
+    positive: ClassVar[tuple[str, ...]] = ("tightness", "dof")
+
+    tightness: float = option(
+        0.2, help="The first lag's standard deviation.", traced=True, positional=True
+    )
+    decay: float = option(1.0, help="How fast it falls with the lag.", traced=True)
+    dof: float = option(2.0, help="How many rows the guess of the noise is worth.", traced=True)
+
+    def __post_init__(self) -> None:
+        self._check_numbers("tightness", positive=True)
+        self._check_numbers("decay")
+        self._check_numbers("dof", positive=True)
+
+
+class About(Prior):
+    """A level in a planner's words: about 100 a period, very likely between 70 and 130.
+
+    Before any data, one period's value falls between `low` and `high` with the given probability.
+    """
+
+    kind: ClassVar[str] = "about"
+    positive: ClassVar[tuple[str, ...]] = ("weight", "dof")
+
+    value: float = option(help="The best guess of one period.", traced=True, positional=True)
+    low: float = option(help="The low end of the likely range.", traced=True)
+    high: float = option(help="The high end of the likely range.", traced=True)
+    probability: float = option(0.9, help="What “very likely” means.")
+    weight: float = option(1.0, help="How many periods the guess is worth.", traced=True)
+    dof: float = option(4.0, help="How many periods the range is worth.", traced=True)
+
+    def __post_init__(self) -> None:
+        for name in ("value", "low", "high", "probability"):
+            self._check_numbers(name)
+        for name in self.positive:
+            self._check_numbers(name, positive=True)
+        if not 0 < self.probability < 1:
+            raise self._refuse("probability", "between 0 and 1")
+        known = all(isinstance(x, float) for x in (self.low, self.value, self.high))
+        if known and not self.low < self.value < self.high:
+            raise JbfError(
+                f"About: the guess {self.value:g} must lie between low ({self.low:g}) "
+                f"and high ({self.high:g})."
+            )
+
+    def free(self) -> Any:
+        """Tuning keeps the words, and moves what they are worth."""
+        return Prior.free(self.replace(value=None, low=None, high=None))
+
+
+def check_size(prior: Prior, names: Sequence[str]) -> None:
+    """Raises unless each of the prior's lists has one entry for each named coefficient."""
+    for option_name in prior.options():
+        shape = np.shape(getattr(prior, option_name))
+        if any(size != len(names) for size in shape):
+            raise JbfError(
+                f"{type(prior).__name__}: {option_name} has {shape[0]} entries, but the model has "
+                f"{len(names)} coefficients ({', '.join(names)}). Give one each, or one for all."
+            )
+
+
+def _check_matrix(prior: Prior, name: str) -> None:
+    prior._check_numbers(name, rank=2)
+    matrix = getattr(prior, name)
+    if isinstance(matrix, jax.core.Tracer):
+        return
+    square = np.ndim(matrix) == 2 and len(matrix) == len(matrix.T)
+    if not (square and np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix).min() > 0):
+        raise prior._refuse(name, "a symmetric, positive definite matrix")

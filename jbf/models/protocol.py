@@ -1,0 +1,186 @@
+"""The protocol that every model family meets. All else is written once, against it.
+
+Methods that take a prior are pure and written for one series: `jit`, `vmap` and `grad` work on
+them, and they follow the dtype of the series. A posterior is any pytree of arrays.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import chex
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from jbf.core.mixture import Mixture
+from jbf.errors import JbfError
+from jbf.models.series import Future, Series
+from jbf.models.spec import Spec
+
+Posterior = Any
+
+
+class Prior(Spec):
+    """The base of priors. `tune` moves the traced options, through `free` and `with_free`."""
+
+    positive: ClassVar[tuple[str, ...]] = ()
+    """The traced options that are tuned on a log scale."""
+
+    def free(self) -> chex.ArrayTree:
+        """The prior's numbers, mapped so that any real values are valid."""
+        traced = (name for name, field in self.options().items() if field.metadata["traced"])
+        values = {n: jnp.asarray(v) for n in traced if (v := getattr(self, n)) is not None}
+        return {name: jnp.log(v) if name in self.positive else v for name, v in values.items()}
+
+    def with_free(self, free: Any) -> Self:
+        """The inverse of `free`."""
+        return self.replace(**{n: jnp.exp(v) if n in self.positive else v for n, v in free.items()})
+
+
+class Inference(Spec):
+    """The base of inference methods that have options. The others are named by a string."""
+
+
+class Finding(NamedTuple):
+    """Something to tell the user about a series. A fatal one is its status: it gets no forecast."""
+
+    code: str
+    message: str
+    fatal: bool = False
+
+
+class Predictive(Protocol):
+    """The joint law of a series' next steps."""
+
+    def marginals(self) -> Mixture:
+        """The law of each step."""
+
+    def totals(self, start: Int[Array, ""]) -> Mixture | None:
+        """The law of the sum from step `start` (0 is the first) to each step; None to simulate.
+
+        The steps before `start` may hold any finite law.
+        """
+
+    def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
+        """Joint draws."""
+
+
+class Model(Spec):
+    """A model family. It must give `default_prior`, `posterior`, `log_evidence`, `predictive`, and
+    either `update` or a `window`. The rest has defaults.
+
+    A family with a `transform` option is given transformed values, and need not undo them.
+    """
+
+    inferences: ClassVar[tuple[str, ...]] = ("conjugate",)
+    priors: ClassVar[tuple[type[Prior], ...]] = (Prior,)
+    floors_at_zero: ClassVar[bool] = False
+    """Whether, by default, a history with no negative value gets no negative forecast."""
+
+    season: int = dataclasses.field(default=1, init=False)
+    regressors: tuple[str, ...] = dataclasses.field(default=(), init=False)
+    inference: Any = dataclasses.field(default="conjugate", init=False)
+
+    def bind(
+        self,
+        *,
+        season: int = 1,
+        regressors: tuple[str, ...] = (),
+        inference: str | Inference = "conjugate",
+    ) -> "Model":
+        """The model for data with this season and these regressors. Raises if they do not suit."""
+        name = inference.kind if isinstance(inference, Inference) else inference
+        if name not in self.inferences:
+            raise JbfError(
+                f"{type(self).__name__} has no inference {name!r}. "
+                f"Choose from: {', '.join(self.inferences)}."
+            )
+        return self.replace(season=season, regressors=tuple(regressors), inference=inference)
+
+    def default_prior(self) -> Prior:
+        """The prior to use when none is given."""
+        raise NotImplementedError
+
+    def check_prior(self, prior: Prior) -> None:
+        """Raises if the prior does not suit this model."""
+        if not isinstance(prior, self.priors):
+            names = ", ".join(kind.__name__ for kind in self.priors)
+            raise JbfError(f"{self!r} cannot take the prior {prior!r}. Give one of: {names}.")
+
+    def tunable(self, prior: Prior) -> Prior:
+        """The same prior, with one number for everything that `tune` may move separately."""
+        return prior
+
+    @property
+    def window(self) -> int | None:
+        """How many of the latest values are all that the model reads, or None for all.
+
+        With a window, no posterior is stored: an update is a refit on the kept values.
+        """
+        return None
+
+    @property
+    def sizes(self) -> Mapping[str, int]:
+        """What to hold against the limits, such as `{"order": 3}`."""
+        return {}
+
+    def footprint(self, length: int, horizon: int) -> int:
+        """Roughly how many numbers one series needs at once, which sets the size of a chunk."""
+        return 16 * length + 1024 * horizon
+
+    def prepare(self, prior: Prior, length: int, horizon: int) -> Any:
+        """Work that all series padded to `length` share. It stands in for the prior below.
+
+        A panel runs it once, in float64 on the CPU. The methods below must also accept the prior
+        itself.
+        """
+        return prior
+
+    def posterior(self, prior: Any, series: Series, key: PRNGKeyArray | None = None) -> Posterior:
+        """What the history says. Without a `window`, its shapes do not depend on the length."""
+        raise NotImplementedError
+
+    def update(self, prior: Any, posterior: Posterior, series: Series) -> Posterior:
+        """The posterior after the rows that follow, given in the same units. They may be none."""
+        raise NotImplementedError
+
+    def log_evidence(self, prior: Any, posterior: Posterior) -> Float[Array, ""] | None:
+        """The log density of the history in the user's units, or None if it does not exist."""
+        raise NotImplementedError
+
+    def predictive(self, prior: Any, posterior: Posterior, future: Future) -> Predictive:
+        """The law of the next steps, in the units of the series."""
+        raise NotImplementedError
+
+    def findings(self, prior: Any, posterior: Posterior) -> dict[Finding, Bool[Array, ""]]:
+        """Which failures and remarks apply to this series."""
+        return {}
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of what `estimates` and `draws` give."""
+        return ()
+
+    def estimates(
+        self, prior: Any, posterior: Posterior, level: Float[Array, ""]
+    ) -> Float[Array, "parameter 3"]:
+        """Each parameter's median and central credible interval, in the user's units."""
+        return jnp.zeros((0, 3), level.dtype)
+
+    def draws(
+        self, prior: Any, posterior: Posterior, key: PRNGKeyArray, count: int
+    ) -> Float[Array, "chain draw parameter"]:
+        """Posterior draws in the user's units. A sampler gives its own and ignores `count`."""
+        raise JbfError(f"{type(self).__name__} has no coefficients to draw. Use AR or ARIMA.")
+
+    def statistics(self, prior: Any, posterior: Posterior) -> dict[str, Float[Array, ""]]:
+        """Figures for the summary, such as the probability of stationarity."""
+        return {}
+
+    def describe(self, statistics: Mapping[str, float]) -> str:
+        """One series' `statistics` in words."""
+        return ""
+
+    def residuals(self, prior: Any, posterior: Posterior, series: Series) -> Float[Array, " time"]:
+        """The one-step errors of the latest values, `series`, with NaN where there is none."""
+        raise JbfError(f"{type(self).__name__} does not give residuals.")

@@ -1,0 +1,78 @@
+"""What a model is given: one series' history, and what is known of its future."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+
+class Units(NamedTuple):
+    """How the numbers that a model sees relate to the user's: u = exp(log_scale) (z + offset).
+
+    Centring and scaling are for rounding's sake alone, and no result may depend on them. Under a
+    transform, u is the transformed value.
+    """
+
+    offset: Float[Array, ""]
+    log_scale: Float[Array, ""]
+    regressor_offset: Float[Array, " regressor"]
+    regressor_log_scale: Float[Array, " regressor"]
+
+
+class Series(NamedTuple):
+    """A history, oldest first, with NaN for a missing value and as padding after `length`.
+
+    The forecast starts at position `length`. From `jbf.fit`, the first and the last value are
+    observed, or `length` is 0. The rows of an update may begin with missing values.
+    """
+
+    values: Float[Array, " time"]
+    regressors: Float[Array, "time regressor"]
+    length: Int[Array, ""]
+    log_jacobian: Float[Array, " time"]
+    """log |dz/dy| of each value, which puts an evidence in the user's units. 0 where missing."""
+    units: Units
+
+    @classmethod
+    def of(
+        cls,
+        values: Float[ArrayLike, " time"],
+        regressors: Float[ArrayLike, "time regressor"] | None = None,
+    ) -> "Series":
+        """A series in the user's own units, with no padding."""
+        values = jnp.asarray(values)
+        values = values.astype(jnp.result_type(values, 0.0))
+        table = jnp.zeros((len(values), 0)) if regressors is None else regressors
+        table = jnp.asarray(table, values.dtype)
+        zero, zeros = jnp.zeros((), values.dtype), jnp.zeros(table.shape[1], values.dtype)
+        length = jnp.asarray(len(values), jnp.int32)
+        return cls(values, table, length, jnp.zeros_like(values), Units(zero, zero, zeros, zeros))
+
+    @property
+    def observed(self) -> Bool[Array, " time"]:
+        """Where there is a value."""
+        return jnp.isfinite(self.values)
+
+
+class Future(NamedTuple):
+    """The steps to forecast, in the units of the series."""
+
+    regressors: Float[Array, "horizon regressor"]
+    shift: Float[Array, " horizon"]
+    """What if the mean were higher by this much? A model with dynamics moves there gradually."""
+
+    @classmethod
+    def of(
+        cls,
+        horizon: int,
+        regressors: Float[ArrayLike, "horizon regressor"] | None = None,
+        dtype: jnp.dtype | type = float,
+    ) -> "Future":
+        """`horizon` steps with no shift."""
+        table = jnp.zeros((horizon, 0), dtype) if regressors is None else regressors
+        return cls(jnp.asarray(table, dtype), jnp.zeros(horizon, dtype))
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return self.shift.shape[-1]
