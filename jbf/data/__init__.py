@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from jbf.data.future import read_future
     from jbf.data.results import series_table, to_native, to_table
     from jbf.data.update import merge, read_update
-    from jbf.data.write import csv_text, write_table
+    from jbf.data.write import csv_text, table_format, write_table
 
 __all__ = [
     "Calendar",
@@ -39,6 +39,7 @@ __all__ = [
     "read_panel",
     "read_update",
     "series_table",
+    "table_format",
     "to_native",
     "to_table",
     "write_table",
@@ -52,6 +53,7 @@ _ON_USE = {
     "to_native": "results",
     "to_table": "results",
     "csv_text": "write",
+    "table_format": "write",
     "write_table": "write",
 }
 

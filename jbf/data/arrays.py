@@ -32,7 +32,7 @@ def read_array(data: Any, options: ReadOptions) -> Panel:
             raise JbfError(f"The data have shape {array.shape}; pass (time,) or (series, time).")
         squeeze = array.ndim == 1
         values, lengths = array.reshape(-1), np.full(1 if squeeze else len(array), array.shape[-1])
-    regressors, regressor_names = _regressors(options.regressors, lengths)
+    regressors, regressor_names = array_regressors(options.regressors, lengths)
     return Panel(
         values=values,
         offsets=offsets_of(lengths),
@@ -76,7 +76,8 @@ def _is_ragged(data: Any) -> bool:
     return all(np.ndim(row) == 1 for row in data) and len(set(map(len, data))) > 1
 
 
-def _regressors(given: Any, lengths: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+def array_regressors(given: Any, lengths: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Regressors given as values, with a row for each value of the panel, and their names."""
     total, series, time = int(lengths.sum()), len(lengths), int(lengths[0])
     if given is None or (isinstance(given, list | tuple | Mapping) and not given):
         return np.empty((total, 0)), ()

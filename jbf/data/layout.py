@@ -22,6 +22,7 @@ class Layout:
     id_dtypes: tuple[str, ...] = ()
     time_name: str = "period"
     time_dtype: str = ""
+    bare_years: bool = False
     squeeze: bool = False
     options: ReadOptions = field(default_factory=ReadOptions)
 

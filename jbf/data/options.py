@@ -1,5 +1,7 @@
 """The options for reading data, declared once for Python keywords, config keys and flags."""
 
+# ruff: noqa: RUF009 (`_option` returns a dataclass field)
+
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal

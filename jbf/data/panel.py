@@ -11,6 +11,7 @@ import numpy as np
 from jbf.data.calendar import Calendar
 from jbf.data.ids import hash_ids, join_ids, pack_texts, split_ids, unpack_texts
 from jbf.data.layout import Layout
+from jbf.data.limits import Limits
 from jbf.data.notes import Note
 from jbf.data.options import ReadOptions
 from jbf.errors import JbfError
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     PerSeries = Int[np.ndarray, " series"]
 
 _ARRAYS = ("values", "offsets", "starts", "regressors")
+_SPARSEST_PANEL = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +113,7 @@ class Panel:
         return hash_ids(self.ids)
 
     def to_stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """The panel as a mapping fit for JSON and a mapping of numeric arrays. Notes are left out."""
+        """The panel, less its notes, as a mapping fit for JSON and one of numeric arrays."""
         arrays = {name: np.ascontiguousarray(getattr(self, name)) for name in _ARRAYS}
         for part, column in enumerate(split_ids(self.ids, len(self.layout.id_names))):
             if column.dtype == object:
@@ -193,6 +195,23 @@ def runs(begin: PerSeries, lengths: PerSeries) -> Int[np.ndarray, " total"]:
     """`arange(b, b + n)` for each begin b and length n, end to end."""
     offsets = offsets_of(lengths)
     return np.repeat(begin - offsets[:-1], lengths) + np.arange(offsets[-1])
+
+
+def check_grid(
+    starts: PerSeries, ends: PerSeries, rows: PerSeries, calendar: Calendar, limits: Limits
+) -> None:
+    """Refuse dates so far apart that the empty periods between them would fill the memory."""
+    absent = ends - starts - rows
+    if not len(absent):
+        return
+    worst = int(np.argmax(absent))
+    if absent[worst] > limits.grid:
+        span = f"{calendar.label(starts[worst])} to {calendar.label(ends[worst] - 1)}"
+        what = f"A date may be mistyped: from {span} ({calendar.name}), the count of empty periods"
+        limits.check("grid", int(absent[worst]), what)
+    total = int(absent.sum(dtype=float))
+    what = f"The dates ({calendar.name}) leave {total:,} periods empty in all; the grid that needs"
+    limits.check("grid", total // _SPARSEST_PANEL - int(rows.sum()), what)
 
 
 def _with_tuples(stored: Mapping[str, Any]) -> dict[str, Any]:

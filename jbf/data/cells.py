@@ -1,0 +1,68 @@
+"""What a cell or a column seems to hold, judged quickly and before anything is parsed."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal
+
+import polars as pl
+
+from jbf.data.dates import CLOCK
+from jbf.data.days import ORDERS, parse_day
+from jbf.data.numbers import INFINITY, NUMBER, sample
+from jbf.data.vocabulary import MISSING
+
+Kind = Literal["blank", "missing", "number", "date", "text"]
+
+_NUMBER, _INFINITY, _CLOCK = re.compile(NUMBER), re.compile(INFINITY), re.compile(CLOCK)
+_LONGEST = 80
+
+
+def kind_of(cell: str | None) -> Kind:
+    text = (cell or "").strip()
+    return "text" if len(text) > _LONGEST else _kind_of_short(text)
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_short(text: str) -> Kind:
+    if not text:
+        return "blank"
+    if text.lower() in MISSING:
+        return "missing"
+    text = text.removeprefix('="').removesuffix('"')
+    if _NUMBER.match(text) or _INFINITY.match(text):
+        return "number"
+    day = _CLOCK.sub("", re.sub(r"^(\d{8})T\d+Z?$", r"\1", text))
+    if any(map(str.isdigit, day)) and any(parse_day(day, order) for order in ORDERS):
+        return "date"
+    return "text"
+
+
+def main_kind(kinds: Iterable[Kind]) -> Kind:
+    """The kind of most of the cells that hold something."""
+    counts = Counter(kinds)
+    filled: list[Kind] = ["number", "date", "text"]
+    most = max(filled, key=counts.__getitem__)
+    if counts[most]:
+        return most
+    return "missing" if counts["missing"] else "blank"
+
+
+def column_kinds(frame: pl.DataFrame) -> dict[str, Kind]:
+    """The kind of every column, from a sample that shrinks as the table widens."""
+    size = max(5, min(100, 50_000 // max(frame.width, 1)))
+    return {column.name: _column_kind(column, size) for column in frame}
+
+
+def _column_kind(column: pl.Series, size: int) -> Kind:
+    if column.dtype.is_numeric():
+        return "number"
+    if isinstance(column.dtype, pl.Date | pl.Datetime):
+        return "date"
+    if column.dtype != pl.String:
+        return "blank" if column.dtype == pl.Null else "text"
+    kind = main_kind(map(kind_of, sample(column, size).to_list()))
+    if kind in ("blank", "missing") and len(column) > size:
+        kind = main_kind(map(kind_of, column.unique(maintain_order=True).head(size).to_list()))
+    return kind

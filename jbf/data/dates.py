@@ -1,0 +1,196 @@
+"""A column of dates as text. The whole column settles what one cell leaves open."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from jbf.data.calendar import DAY, HOUR, MINUTE, SECOND
+from jbf.data.days import ORDERS, Day, centuries, parse_day
+from jbf.data.frequency import regularity
+from jbf.data.notes import Note, label
+from jbf.data.options import ReadOptions
+from jbf.data.table import factorize
+from jbf.errors import JbfError
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+NO_TIME = np.iinfo(np.int64).min
+COUNTED_YEARS = "counted-years"
+
+# Valid both for Python and for polars.
+CLOCK = (
+    r"(?i)(?:^|[\sT_,]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?P<half>[ap])?(?:\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|[A-Z]{1,3}[SDE]?T|h|Uhr)?"
+    r"\s*(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<ahead_minute>\d\d)?)?(?:\[[\w/+-]+\])?$"
+)
+_ISO = {
+    r"\d{4}-\d\d-\d\d": "%Y-%m-%d",
+    r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?": "%Y-%m-%d %H:%M:%S%.f",
+    r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?": "%Y-%m-%dT%H:%M:%S%.f",
+}
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Counters, or microseconds since 1970 on the local clock; NO_TIME where there is none.
+
+    `utc` holds the same instants where the zone or the offset is known. `coarse` says that only
+    months, quarters or years were named. `decisions` are the options that repeat this reading.
+    """
+
+    local: Int[np.ndarray, " time"]
+    utc: Int[np.ndarray, " time"] | None = None
+    zone: str | None = None
+    dated: bool = True
+    coarse: bool = False
+    bare_years: bool = False
+    decisions: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+
+def microseconds(times: pl.Series) -> Int[np.ndarray, " time"]:
+    return times.cast(pl.Datetime("us")).to_physical().fill_null(NO_TIME).to_numpy()
+
+
+def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
+    """Read distinct texts, given in order of first appearance."""
+    if options.date_format and "%" in options.date_format:
+        return _by_format(texts, options.date_format)
+    for pattern, iso in _ISO.items():
+        if re.fullmatch(pattern, texts[0]) and texts.str.contains(r"^\d{4}-").all():
+            parsed = texts.str.to_datetime(iso, time_unit="us", strict=False, cache=False)
+            if not parsed.has_nulls():
+                return Moments(microseconds(parsed))
+    texts = texts.str.replace_all(r"\s+", " ").str.replace(
+        r"^(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?)$", "${1} ${2}:${3}${5}"
+    )
+    codes, distinct = factorize(texts.str.replace(CLOCK, ""))
+    days = _parse_days(distinct.to_list(), options)
+    clock, ahead = _clocks(texts)
+    unread = (days.local[codes] == NO_TIME) | (clock < 0)
+    local = np.where(unread, NO_TIME, days.local[codes] + clock)
+    if ahead is None:
+        return replace(days, local=local)
+    offsets = np.unique(ahead[~unread])
+    whole = len(offsets) == 1 and offsets[0] % HOUR == 0 and 0 < abs(offsets[0]) <= 12 * HOUR
+    zone = f"Etc/GMT{-offsets[0] // HOUR:+}" if whole else "UTC"
+    return replace(days, local=local, utc=np.where(unread, NO_TIME, local - ahead), zone=zone)
+
+
+def _clocks(texts: pl.Series) -> tuple[Int[np.ndarray, " time"], Int[np.ndarray, " time"] | None]:
+    """The time of day (negative if impossible), and the offset from UTC if any is written."""
+    parts = texts.str.extract_groups(CLOCK).struct.unnest()
+    hour, minute, second, ahead, ahead_minute = (
+        parts[name].str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0).to_numpy()
+        for name in ("hour", "minute", "second", "ahead", "ahead_minute")
+    )
+    half = parts["half"].str.to_lowercase().fill_null("").to_numpy()
+    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    clock = np.rint(hour * HOUR + minute * MINUTE + second * SECOND).astype(np.int64)
+    clock[(clock > DAY) | (minute > 59) | (second >= 61)] = -1
+    in_utc = parts["zone"].str.to_uppercase().is_in(["Z", "UTC"]).any()
+    if not in_utc and parts["sign"].null_count() == len(parts):
+        return clock, None
+    sign = np.where(parts["sign"].eq_missing("-").to_numpy(), -1, 1)
+    return clock, (sign * (ahead * HOUR + ahead_minute * MINUTE)).astype(np.int64)
+
+
+def _by_format(texts: pl.Series, pattern: str) -> Moments:
+    def parse(text: str) -> datetime | None:
+        try:
+            return datetime.strptime(text, pattern)
+        except (ValueError, re.error):
+            return None
+
+    parsed = [parse(text) for text in texts]
+    local = [time and time.replace(tzinfo=None) for time in parsed]
+    moments = Moments(
+        np.array(local, "datetime64[us]").astype(np.int64),
+        coarse=not re.search("%[djcxwuaA]", pattern),
+    )
+    if "%z" not in pattern:
+        return moments
+    ahead = np.array([(time and time.utcoffset()) or timedelta() for time in parsed], "m8[us]")
+    return replace(moments, utc=moments.local - ahead.astype(np.int64), zone="UTC")
+
+
+def _parse_days(texts: list[str], options: ReadOptions) -> Moments:
+    allowed = {True: ("dmy",), False: ("mdy",), None: ORDERS}[options.day_first]
+    counted = options.date_format == COUNTED_YEARS
+    readings = {
+        order: _reading([parse_day(text, order) for text in texts], counted)
+        for order in (("ymd",) if counted else allowed)
+    }
+    most = max((moments.local != NO_TIME).sum() for moments in readings.values())
+    possible = {key: it for key, it in readings.items() if (it.local != NO_TIME).sum() == most}
+    order, notes = _settle(possible, texts)
+    moments = readings[order]
+    _refuse_yearless(texts, moments)
+    is_open = any(not np.array_equal(it.local, moments.local) for it in readings.values())
+    if is_open and order != "ymd" and not moments.coarse:
+        moments = replace(moments, decisions={"day_first": order == "dmy"})
+    return replace(moments, notes=moments.notes + notes)
+
+
+def _reading(days: list[Day | None], counted: bool) -> Moments:
+    found = [day for day in days if day]
+    years, coarse = {day.year for day in found}, not any(day.day for day in found)
+    counted = counted or (coarse and "1" in years and not years & {"0", "00", "99"})
+    full = centuries(years, counted)
+    months = np.array([(full[day.year] - 1970) * 12 + day.month - 1 for day in found], "M8[M]")
+    dates = months.astype("M8[D]") + np.array([max(day.day - 1, 0) for day in found], np.int64)
+    local = np.full(len(days), NO_TIME)
+    local[[day is not None for day in days]] = dates.astype("M8[us]").astype(np.int64)
+    if not counted:
+        return Moments(local, coarse=coarse)
+    message = (
+        "The dates name no real year; they were read as the months of years 1, 2, 3 and so on."
+    )
+    note = Note("counted_years", f"{message} Pass --date-format if they mean something else.")
+    return Moments(local, coarse=coarse, decisions={"date_format": COUNTED_YEARS}, notes=(note,))
+
+
+def _settle(readings: dict[str, Moments], texts: list[str]) -> tuple[str, tuple[Note, ...]]:
+    """Among readings that are all valid, the one that makes by far the most regular calendar."""
+    distinct: dict[bytes, str] = {}
+    for order, moments in readings.items():
+        distinct.setdefault(moments.local.tobytes(), order)
+    if len(distinct) == 1:
+        return next(iter(readings)), ()
+    times = {order: readings[order].local for order in distinct.values()}
+    scores = {order: regularity(local[local != NO_TIME]) for order, local in times.items()}
+    best = [order for order, score in scores.items() if score > 0.6 * max(scores.values())]
+    if len(best) > 1 and not readings[best[0]].coarse:
+        best = [order for order in best if order != "ymd"]  # Rare with a two-digit year.
+    if len(best) == 1:
+        return best[0], ()
+    row = int(np.argmax(times[best[0]] != times[best[1]]))
+    one, other = (
+        np.int64(times[order][row]).astype("M8[us]").astype("M8[D]") for order in best[:2]
+    )
+    doubt = f"'{label(texts[row])}' could be {one} or {other}, and no other date settles it."
+    if readings[best[0]].coarse:
+        raise JbfError(f"{doubt} Pass --date-format, such as %y-%m or %m-%y.")
+    if re.match(r"\d+\.\d+\.", texts[row]):
+        message = f"{doubt} Dates with dots were read day first; if wrong, pass --no-day-first."
+        return "dmy", (Note("day_first", message),)
+    raise JbfError(f"{doubt} Pass --day-first or --no-day-first (day_first=True or False).")
+
+
+def _refuse_yearless(texts: list[str], moments: Moments) -> None:
+    """1-Jan, 2-Jan, 3-Jan reads as three Januaries, but is far more likely three days."""
+    if not moments.coarse or len(texts) < 3 or re.search(r"\d{4}", texts[0]):
+        return
+    steps = np.abs(np.diff(moments.local[moments.local != NO_TIME])) // DAY
+    if len(steps) and np.mean((steps >= 365) & (steps <= 366)) > 0.5:
+        raise JbfError(
+            f"dates such as '{label(texts[0])}' seem to have no year. Add it to the file, or say "
+            "what they are with --date-format, such as %d-%b (days) or %b-%y (months)."
+        )

@@ -1,0 +1,290 @@
+"""Finding the table in a grid of cells: past the titles, under its header, above the footer."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+import numpy as np
+import polars as pl
+
+from jbf.data.cells import Kind, kind_of, main_kind
+from jbf.data.delimited import Grid
+from jbf.data.notes import Note, counted, label
+from jbf.data.options import ReadOptions
+from jbf.data.table import Table, distinct_names, first_row, words
+from jbf.data.timecolumns import are_periods, is_part_label, is_time_name
+from jbf.data.vocabulary import FOOTNOTE_WORDS, TOTAL_WORDS
+from jbf.errors import JbfError
+
+Row = tuple[str, ...]
+
+_REACH = 200
+_JUDGED_COLUMNS = 300
+
+
+@dataclass(frozen=True)
+class _Body:
+    """What the columns hold in the bulk of the rows, against which any one row is judged."""
+
+    kinds: dict[int, Kind]
+
+    @property
+    def typed(self) -> list[int]:
+        return [at for at, kind in self.kinds.items() if kind in ("number", "date")]
+
+    def matches(self, row: Row, kind: Kind | None = None) -> int:
+        """How many cells hold the number or the date that their column does."""
+        wanted = [at for at in self.typed if kind in (None, self.kinds[at])]
+        return sum(kind_of(row[at]) == self.kinds[at] for at in wanted)
+
+    def labels(self, row: Row) -> int:
+        """How many cells hold something else where a number or a date belongs."""
+        return sum(
+            kind_of(row[at]) not in (self.kinds[at], "blank", "missing") for at in self.typed
+        )
+
+    def is_data(self, row: Row) -> bool:
+        return self.matches(row, "date") > 0 or self.matches(row) > 2 * self.labels(row)
+
+
+def find_table(grid: Grid, options: ReadOptions) -> Table:
+    grid = _without_blanks(grid)
+    cells, height = grid.cells, grid.cells.height
+    reach = max(min(_REACH, 500_000 // cells.width), 10)
+    top = _rows(cells.head(reach))
+    body = _body(cells)
+    if options.header is None:
+        start, headers = _find_start(top, body)
+    else:
+        start = int(np.searchsorted(grid.lines, options.header, "right"))
+        if options.header and (not start or grid.lines[start - 1] != options.header):
+            raise JbfError(f"{grid.source}: line {options.header}, given as --header, is empty.")
+        headers = _rows(cells.slice(start - 1, 1)) if start else []
+    tail = _rows(cells.slice(max(start, height - reach)))
+    stop = height - _count_footer(tail, grid.lines[height - len(tail) :], body)
+    given = _names(headers, body) if headers else [""] * cells.width
+    frame, given = _align(cells.slice(start, stop - start), given, grid, start)
+    names, unnamed = distinct_names(given)
+    frame.columns = names
+    table = Table(
+        frame,
+        source=grid.source,
+        lines=grid.lines[start:stop],
+        separator=grid.separator,
+        from_text=True,
+        unnamed=unnamed,
+        notes=grid.notes + _skipped(grid, top[: max(start - len(headers), 0)], tail, stop),
+    )
+    return _with_blank_lines(table) if frame.width == 1 else table
+
+
+def _rows(cells: pl.DataFrame) -> list[Row]:
+    return [tuple((cell or "").strip() for cell in row) for row in cells.rows()]
+
+
+def _without_blanks(grid: Grid) -> Grid:
+    """Drop blank rows. The line numbers still show where they were."""
+    cells = grid.cells
+    first = cells[:, 0]
+    if cells.height > 100_000 and not first.has_nulls() and first.str.len_bytes().min():
+        return grid
+    blank = np.ones(cells.height, bool)
+    for column in cells:
+        rows = np.flatnonzero(blank)
+        if not len(rows):
+            return grid
+        blank[rows] = column.gather(rows).str.strip_chars().fill_null("").eq("").to_numpy()
+    if blank.all():
+        raise JbfError(f"{grid.source} is empty.")
+    widths = tuple(width for width, drop in zip(grid.widths, blank, strict=False) if not drop)
+    cells = cells.filter(pl.Series(~blank))
+    return replace(grid, cells=cells, lines=grid.lines[~blank], widths=widths)
+
+
+def _body(cells: pl.DataFrame) -> _Body:
+    chosen = np.unique(np.linspace(min(1, cells.height - 1), cells.height - 1, 80).astype(int))
+    columns = np.unique(np.linspace(0, cells.width - 1, _JUDGED_COLUMNS).astype(int)).tolist()
+    columns = sorted({*range(min(cells.width, 20)), *columns})
+    kinds = [[kind_of(row[at]) for at in columns] for row in cells[chosen].rows()]
+    # Titles and footnotes can outnumber a short table, but they have fewer numbers and dates.
+    counts = [sum(kind in ("number", "date") for kind in row) for row in kinds]
+    rich = [row for row, count in zip(kinds, counts, strict=True) if count >= min(max(counts), 2)]
+    if len(rich) < 3:
+        rich = [row for row, count in zip(kinds, counts, strict=True) if count] or kinds
+    return _Body({at: main_kind(row[place] for row in rich) for place, at in enumerate(columns)})
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _find_start(top: list[Row], body: _Body) -> tuple[int, list[Row]]:
+    """The first row of data, and the rows above it that may name the columns."""
+    if not body.typed:
+        return 1, top[:1]
+    is_data = [body.is_data(row) and not row[0].startswith("# ") for row in top]
+    start = is_data.index(True) if any(is_data) else 1
+    # A date or a figure among the titles looks like data, but a fuller header follows it.
+    for at in range(start + 1, min(start + 15, len(top) - 1)):
+        if not is_data[at] and body.labels(top[at]) == len(body.typed) and top[at] not in top[:at]:
+            early = [row for row, found in zip(top[:at], is_data, strict=False) if found]
+            if all(_filled(row) < _filled(top[at]) for row in early) and any(is_data[at:]):
+                start = is_data.index(True, at)
+            break
+    if start < len(top) - 1 and _names_periods(top[start], top[:start], body):
+        return start + 1, [top[start]]
+    # Rows whose values are all missing hold no number, yet they are data: series that are empty.
+    named = [at for at in range(start) if body.labels(top[at]) or _is_bare_header(top[at], body)]
+    wide = [
+        at for at in named if _filled(top[at]) > 1 or 2 * body.labels(top[at]) > len(body.typed)
+    ]
+    if not wide:
+        return (named[-1] + 1 if named else 0), []
+    has_dates = "date" in body.kinds.values()
+    start = start if has_dates else named[-1] + 1
+    return start, [top[at] for at in range(wide[0], start)]
+
+
+def _is_bare_header(row: Row, body: _Body) -> bool:
+    """Whether a row of what could be missing values, such as "x", is the header."""
+    return all(row[at].isalpha() and len(row[at]) == 1 for at in body.typed)
+
+
+def _names_periods(row: Row, above: list[Row], body: _Body) -> bool:
+    """Whether a row of numbers is the header of a table whose periods run across."""
+    numeric = [at for at in body.typed if body.kinds[at] == "number"]
+    if any(2 * body.labels(it) > len(body.typed) and _filled(it) >= _filled(row) for it in above):
+        return False
+    if body.matches(row, "date") or not numeric:
+        return False
+    labels = [cell for cell in row[numeric[0] :] if kind_of(cell) == "number"]
+    # pandas heads unnamed columns 0, 1, 2, and leaves the corner over the index empty.
+    return are_periods(labels) or (not row[0] and labels == list(map(str, range(len(labels)))))
+
+
+def _names(headers: list[Row], body: _Body) -> list[str]:
+    """The best header row names the columns; the others fill its gaps and tell twins apart."""
+
+    def merit(at: int) -> tuple[int, bool, int]:
+        row = headers[at]
+        # Under a blank corner, names come before units; otherwise titles come before names.
+        return len(set(row) - {""}), any(map(is_time_name, row[:5])), at if row[0] else -at
+
+    best = max(range(len(headers)), key=merit)
+    names = [re.sub(r"^# ?|^'(?=[-=+@])", "", " ".join(cell.split())) for cell in headers[best]]
+    if best and all(is_part_label(names[at]) or not names[at] for at in body.typed):
+        years = list(accumulate(headers[best - 1], lambda last, cell: cell or last))
+        names = [f"{a} {b}" if is_part_label(b) else b for a, b in zip(years, names, strict=True)]
+    others = [*headers[best + 1 :], *(row for row in headers[:best] if _filled(row) > 1)]
+    twins = {name for name, count in Counter(names).items() if count > 1}
+    for row in reversed(others[: len(headers) - best - 1]):
+        names = [name or cell for name, cell in zip(names, row, strict=True)]
+    if others and twins - {""}:
+        groups = accumulate(others[0], lambda last, cell: cell or last)
+        names = [
+            f"{name} {group}".strip() if name and name in twins else name
+            for name, group in zip(names, groups, strict=True)
+        ]
+    return names
+
+
+def _count_footer(tail: list[Row], lines: np.ndarray, body: _Body) -> int:
+    """How many of the last rows are totals, sources and footnotes."""
+    if not body.typed:
+        return 0
+    is_data = [body.is_data(row) and not _is_summary(row, body) for row in tail]
+    last = len(tail) - is_data[::-1].index(True) if any(is_data) else 0
+    has_dates = "date" in body.kinds.values()
+    for at in range(last, len(tail)):
+        row = tail[at]
+        is_apart = at > 0 and lines[at] > lines[at - 1] + 1
+        lead = next(cell for cell in row if cell)
+        is_remark = (
+            FOOTNOTE_WORDS.intersection(words(lead)) or len(lead) > 45 or not lead[0].isalnum()
+        )
+        if is_apart or _is_summary(row, body) or (is_remark and kind_of(lead) != "missing"):
+            return len(tail) - at
+        if has_dates and not body.matches(row):
+            return len(tail) - at
+    return 0
+
+
+def _is_summary(row: Row, body: _Body) -> bool:
+    """A total under a column of dates or years; in a column of ids, Total is one more series."""
+    at = next((at for at, cell in enumerate(row) if cell), 0)
+    said = set(words(row[at]))
+    if said & TOTAL_WORDS:
+        return at in body.typed or ("date" in body.kinds.values() and not body.matches(row, "date"))
+    is_remark = said & FOOTNOTE_WORDS or row[at].startswith(("# ", "©"))
+    return (
+        bool(is_remark)
+        and not body.matches(row, "date")
+        and body.matches(row) < 2
+        and (at in body.typed or row[at].endswith(":"))
+    )
+
+
+def _align(
+    frame: pl.DataFrame, names: list[str], grid: Grid, start: int
+) -> tuple[pl.DataFrame, list[str]]:
+    """Drop empty unnamed columns, and refuse rows that have spilt past the header."""
+    used = [
+        bool(name) or (column.null_count() < len(column) and column.str.contains(r"\S").any())
+        for name, column in zip(names, frame, strict=True)
+    ]
+    width = grid.widths[start - 1] if any(names) and 0 < start <= len(grid.widths) else len(names)
+    width = max(width, *(at + 1 for at, name in enumerate(names) if name), 0)
+    extra = [at for at in range(width, len(names)) if used[at]]
+    if extra == [width] and not frame[:, width].has_nulls() and _are_row_names(frame[:, 0]):
+        return frame[:, : width + 1], ["", *names[:width]]
+    for at in extra:
+        spilt = frame[:, at].str.contains(r"^\s*\d").fill_null(False)
+        if spilt.any():
+            raise JbfError(
+                f"{grid.source}, line {grid.lines[start + first_row(spilt)]}: there are more "
+                f"fields than the {width} of the header. Put quotes round any value that holds "
+                f"'{grid.separator}', or pass --separator or --header."
+            )
+    kept = [at for at, is_used in enumerate(used) if is_used]
+    return frame[:, kept], [names[at] for at in kept]
+
+
+def _are_row_names(column: pl.Series) -> bool:
+    """R writes 1, 2, 3 before each row, and no name for them in the header."""
+    return column.head(50).to_list() == [str(at + 1) for at in range(min(len(column), 50))]
+
+
+def _skipped(grid: Grid, titles: list[Row], tail: list[Row], stop: int) -> tuple[Note, ...]:
+    footer = tail[len(tail) - (grid.cells.height - stop) :]
+    return tuple(
+        Note(
+            "skipped_rows",
+            f"Skipped {counted(len(rows), 'line')} {side} the table, from line {line}: "
+            f"'{label(' '.join(filter(None, rows[0])))}'.",
+        )
+        for rows, side, line in (
+            (titles, "above", grid.lines[0]),
+            (footer, "below", grid.lines[min(stop, len(grid.lines) - 1)]),
+        )
+        if rows
+    )
+
+
+def _with_blank_lines(table: Table) -> Table:
+    """In a lone column a blank line is a missing value, unless the whole file is double-spaced."""
+    assert table.lines is not None
+    steps = np.diff(table.lines)
+    if not len(steps) or steps.max() == 1 or steps.min() > 1:
+        return table
+    lines = np.arange(table.lines[0], table.lines[-1] + 1)
+    column = pl.Series(table.frame.columns[0], [None], dtype=pl.String).new_from_index(
+        0, len(lines)
+    )
+    column.scatter(table.lines - lines[0], table.frame[:, 0])
+    note = Note(
+        "blank_lines", f"{counted(len(lines) - len(steps) - 1, 'blank line')}, taken as missing."
+    )
+    return replace(table, frame=column.to_frame(), lines=lines, notes=(*table.notes, note))

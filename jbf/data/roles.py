@@ -1,0 +1,215 @@
+"""Which column is the time, which name the series, and which hold the values."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from jbf.data.cells import column_kinds, kind_of
+from jbf.data.layout import Layout, Shape
+from jbf.data.notes import listing
+from jbf.data.numbers import sample
+from jbf.data.options import ReadOptions, names
+from jbf.data.table import Table, pick, words
+from jbf.data.timecolumns import find_periods, find_time, is_row_number, redundant_parts
+from jbf.data.vocabulary import ID_WORDS
+
+
+@dataclass(frozen=True)
+class Roles:
+    """With the shape "across", `targets` are the period columns, and `time` may add their year."""
+
+    shape: Shape
+    ids: tuple[str, ...]
+    time: tuple[str, ...]
+    targets: tuple[str, ...]
+    regressors: tuple[str, ...] = ()
+
+
+def find_roles(table: Table, options: ReadOptions, like: Layout | None = None) -> Roles:
+    """Take the roles that `options` give, and infer the rest where only one reading is sensible.
+
+    With `like`, a role that an earlier table lacked is not looked for.
+    """
+    ids, targets, regressors = (
+        tuple(table.column(name, flag) for name in names(given))
+        for given, flag in (
+            (options.id, "--id"),
+            (options.target, "--target"),
+            (options.regressors, "--regressor"),
+        )
+    )
+    if both := set(ids) & {*targets, *regressors}:
+        raise table.error(f"'{listing(sorted(both))}' cannot be both an id and a value.")
+    kinds = column_kinds(table.frame)
+    free = {name: kind for name, kind in kinds.items() if name not in {*ids, *targets, *regressors}}
+    given_time = [table.find(name) for name in names(options.time)]
+    if not targets and not regressors and not any(given_time):
+        time, periods = find_periods(table, free, options.wide or bool(ids))
+        if periods:
+            rest = {name: kind for name, kind in free.items() if name not in {*periods, *time}}
+            return Roles("across", ids or _ids_across(table, rest, time), time, periods)
+    time = tuple(table.column(name, "--time") for name in names(options.time))
+    if both := set(time) & {*ids, *targets}:
+        raise table.error(f"'{listing(sorted(both))}' cannot be the time and also an id or target.")
+    if not time and not (like and like.positional):
+        time = find_time(table, free, has_target=bool(targets))
+    spare = {*time, *redundant_parts(table, free, time)}
+    free = {name: kind for name, kind in free.items() if name not in spare}
+    if len(free) > 1 or targets:
+        free = {name: kind for name, kind in free.items() if not is_row_number(table, name)}
+    if not targets and not options.wide and table.find("y") in free:
+        is_nixtla = table.find("ds") or table.find("unique_id")
+        targets = (table.column("y", "--target"),) if is_nixtla else ()
+        free = {name: kind for name, kind in free.items() if name not in targets}
+    if not ids and not (like and like.shape != "array" and not like.options.id):
+        ids = _ids_down(table, free, time, options, needs_target=not targets)
+    if not targets:
+        targets = _targets(table, {k: kind for k, kind in free.items() if k not in ids}, options)
+    shape: Shape = "columns" if options.wide or len(targets) > 1 else "long"
+    return Roles(shape, ids, time, targets, regressors)
+
+
+def _targets(table: Table, free: dict[str, str], options: ReadOptions) -> tuple[str, ...]:
+    numeric = [name for name, kind in free.items() if kind == "number"]
+    empty = [
+        k for k, kind in free.items() if kind in ("blank", "missing") and k not in table.unnamed
+    ]
+    if options.wide and numeric:
+        return tuple(name for name in free if name in {*numeric, *empty})
+    if len(numeric) > 1:
+        raise table.error(
+            f"{len(numeric):,} columns hold numbers: {listing(numeric, 12)}. Pass --target to "
+            "choose (target= in Python), or --wide if each is a series."
+        )
+    # A lone column that is not numeric is taken too: parsing it shows the cell at fault.
+    if candidates := numeric or (empty if len(empty) == 1 else list(free)[: len(free) == 1]):
+        return (candidates[0],)
+    raise table.error(
+        f"found no column of numbers to forecast among {listing(table.frame.columns, 12)}. "
+        f"Pass --target{', or --separator or --header if the columns are wrong' * table.from_text}."
+    )
+
+
+def _is_id_name(name: str) -> bool:
+    found = [word for word in words(name) if word not in ("no", "nr", "nbr", "num", "number")]
+    return bool(found) and found[-1] in ID_WORDS
+
+
+def _is_code(column: pl.Series) -> bool:
+    """Whether a numeric column holds only whole numbers, as an id would."""
+    cells = sample(column).cast(pl.String)
+    return bool(cells.str.contains(r'^\s*(?:=")?\d+(?:\.0)?"?\s*$').all())
+
+
+def _is_padded(column: pl.Series) -> bool:
+    return column.dtype == pl.String and bool(sample(column).str.contains(r'^(=")?0\d+"?$').any())
+
+
+def _candidates(table: Table, free: dict[str, str], spare_numbers: int) -> list[str]:
+    """Text columns, and numeric ones that look like codes, as long as a number is left over."""
+    frame = table.frame
+    codes = [
+        name
+        for name, kind in free.items()
+        if kind == "number" and (_is_id_name(name) or _is_padded(frame[name]))
+        if _is_code(frame[name])
+    ]
+    return [
+        name
+        for name, kind in free.items()
+        if (kind == "text" and not frame[name].dtype.is_nested())
+        or (kind in ("date", "missing") and _is_id_name(name))
+        or name in codes[: max(spare_numbers, 0)]
+    ]
+
+
+def _ids_down(
+    table: Table,
+    free: dict[str, str],
+    time: tuple[str, ...],
+    options: ReadOptions,
+    needs_target: bool,
+) -> tuple[str, ...]:
+    if (name := table.find("unique_id")) in free:
+        return (str(name),)
+    frame = table.frame
+    numeric = [name for name, kind in free.items() if kind == "number"]
+    candidates = _candidates(table, free, len(numeric) - needs_target)
+    if not candidates and not (time and len(numeric) > needs_target):
+        return ()
+    if not time or not _has_repeats(frame, time):
+        # Nothing needs an id, so a column must both be named as one and group the rows.
+        named = [name for name in candidates if _is_id_name(name)]
+        named = [name for name in named if frame[name].n_unique() <= max(frame.height // 2, 1)]
+        if options.wide or not named:
+            runs = [name for name in candidates if not time and _is_grouped(frame[name])]
+            return tuple(runs[:1])
+        return (max(named, key=lambda name: frame[name].n_unique()),)
+    if len(candidates) == 1 and _is_id_name(candidates[0]) and len(numeric) <= 1:
+        return (candidates[0],)
+    # Order numbers and comments would tell any rows apart, but they are not series.
+    counts = {name: frame[name].n_unique() for name in candidates}
+    few_times = pick(frame, time).head(10_000).n_unique() <= 2
+    groups = [name for name in candidates if 1 < counts[name] <= frame.height / (2 - few_times)]
+    if key := _smallest_key(frame, groups, time):
+        return key
+    if options.duplicates == "error" and not options.wide:
+        # Store numbers under any name, if they come in runs or cycles and leave a value column.
+        for name in numeric[: len(numeric) - needs_target]:
+            is_code = name not in counts and _is_code(frame[name]) and _is_balanced(frame[name])
+            if is_code and (key := _smallest_key(frame, [*groups, name], time)):
+                return key
+    if options.duplicates != "error" and len(groups) > 1:
+        raise table.error(f"any of {listing(groups, 12)} could name the series. Pass --id.")
+    return tuple(groups)
+
+
+def _ids_across(table: Table, free: dict[str, str], time: tuple[str, ...]) -> tuple[str, ...]:
+    frame = table.frame
+    candidates = _candidates(table, free, len(free))
+    first = frame.columns[0]
+    if not candidates and free.get(first) == "number" and not is_row_number(table, first):
+        candidates = [first]
+    if time and not _has_repeats(frame, time):
+        return ()
+    return _smallest_key(frame, candidates, time) or tuple(candidates)
+
+
+def _has_repeats(frame: pl.DataFrame, columns: tuple[str, ...] | list[str]) -> bool:
+    """Whether two rows agree in all of `columns`. Rows with none of them filled do not count."""
+    keys = pick(frame, columns)
+    for part in (keys.head(10_000), keys):
+        filled = part.filter(pl.any_horizontal(pl.all().is_not_null()))
+        if filled.n_unique() < filled.height:
+            return True
+    return False
+
+
+def _smallest_key(
+    frame: pl.DataFrame, candidates: list[str], time: tuple[str, ...]
+) -> tuple[str, ...]:
+    """The fewest candidates that tell the rows apart, keeping ids and earlier columns longest."""
+    if not candidates or _has_repeats(frame, [*candidates, *time]):
+        return ()
+    key = list(candidates)
+    for name in sorted(candidates[::-1], key=lambda name: bool(re.search("(?i)id$", name))):
+        rest = [other for other in key if other != name]
+        if rest and not _has_repeats(frame, [*rest, *time]):
+            key = rest
+    return tuple(key)
+
+
+def _is_grouped(column: pl.Series) -> bool:
+    """Whether there are several values, each in one run of several rows."""
+    count = column.n_unique()
+    is_text = column.dtype == pl.String and kind_of(column[0]) == "text"
+    return is_text and 1 < count <= len(column) // 3 and len(column.rle()) == count
+
+
+def _is_balanced(column: pl.Series) -> bool:
+    counts = column.unique_counts().to_numpy()
+    return len(counts) > 1 and bool(np.median(counts) >= 3)

@@ -1,0 +1,155 @@
+"""From a path or a stream to a table: what the bytes are, not what the name says, decides."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import unquote
+
+import polars as pl
+
+from jbf.data.delimited import split_text
+from jbf.data.frames import from_polars
+from jbf.data.header import find_table
+from jbf.data.limits import Limits
+from jbf.data.notes import label, listing
+from jbf.data.options import ReadOptions
+from jbf.data.table import Table
+from jbf.data.workbook import from_workbook
+from jbf.errors import JbfError
+
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_BLOCK = 2**24
+_DAMAGE = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
+
+
+def from_file(source: Any, options: ReadOptions, limits: Limits) -> Table:
+    """Read a path, a folder of Parquet parts, an open file, or "-" for standard input."""
+    is_path = isinstance(source, str | os.PathLike)
+    name = label(os.fspath(source), 200) if is_path else "the stream"
+    try:
+        if source == "-":
+            name, source, is_path = "standard input", _standard_input(), False
+        if not is_path:
+            return _from_bytes(_read(source, name, limits), name, options, limits)
+        path = Path(os.path.expanduser(source))
+        if path.is_dir():
+            return _from_folder(path, name, limits)
+        limits.check("file_bytes", path.stat().st_size, f"The size of {name} in bytes")
+        with path.open("rb") as stream:
+            data = stream.read() if path.is_file() else _read(stream, name, limits)
+        return _from_bytes(data, name, options, limits)
+    except FileNotFoundError as error:
+        hint = " jbf reads local files only; download it first." if "://" in name else ""
+        raise JbfError(f"There is no file {name}.{hint}") from error
+    except _DAMAGE as error:
+        cause = getattr(error, "strerror", None) or f"it seems damaged ({label(error, 150)})"
+        raise JbfError(f"Cannot read {name}: {cause}.") from error
+
+
+def _standard_input() -> IO[Any]:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise JbfError("'-' reads standard input, but nothing is piped in. Give a file instead.")
+    return getattr(sys.stdin, "buffer", sys.stdin)
+
+
+def _read(stream: IO[Any], name: str, limits: Limits) -> bytes:
+    """All of a stream whose size is not known beforehand."""
+    data = io.BytesIO()
+    while block := stream.read(_BLOCK):
+        data.write(block.encode() if isinstance(block, str) else block)
+        limits.check("file_bytes", data.tell(), f"The size of {name} in bytes, so far,")
+    return data.getvalue()
+
+
+def _unpack(opener: Any, data: bytes, name: str, limits: Limits) -> bytes:
+    """Measure first and keep nothing, so that a refusal costs no memory."""
+    size = 0
+    with opener(io.BytesIO(data)) as stream:
+        while block := stream.read(_BLOCK // 16):
+            size += len(block)
+            limits.check("file_bytes", size, f"The unpacked size of {name} in bytes, so far,")
+        stream.seek(0)
+        return stream.read()
+
+
+def _from_bytes(data: bytes, name: str, options: ReadOptions, limits: Limits) -> Table:
+    for magic, opener in _PACKED.items():
+        if data.startswith(magic):
+            data = _unpack(opener, data, name, limits)
+            break
+    if data.startswith(b"PK\x03\x04"):
+        data = _from_zip(data, name, limits)
+    if data.startswith((b"PK\x03\x04", _OLD_EXCEL)):
+        return from_workbook(data, name, options, limits)
+    if data.startswith(b"PAR1"):
+        return _from_parquet(pl.scan_parquet(io.BytesIO(data)), name, limits)
+    return find_table(split_text(data, name, options, limits), options)
+
+
+def _from_zip(data: bytes, name: str, limits: Limits) -> bytes:
+    """The one file in an archive; or the archive itself, if it is a workbook."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check("file_bytes", size, f"The unpacked size of {name} in bytes")
+        members = [it for it in archive.namelist() if not it.endswith("/") and "__MACOSX" not in it]
+        if {"[Content_Types].xml", "mimetype"} & set(members):
+            return data
+        if len(members) != 1:
+            raise JbfError(f"{name} holds {listing(members, 6)}. Unpack it, and give one file.")
+        member = archive.read(members[0])
+    if member.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(io.BytesIO(member)) as inner:
+            size = sum(part.file_size for part in inner.infolist())
+        limits.check("file_bytes", size, f"The unpacked size of {name} in bytes")
+    return member
+
+
+def _from_folder(folder: Path, name: str, limits: Limits) -> Table:
+    parts = sorted(
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in (".parquet", ".pq") and path.is_file()
+        if not any(step.startswith((".", "_")) for step in path.relative_to(folder).parts)
+    )
+    if not parts:
+        raise JbfError(f"{name} is a folder with no Parquet files in it. Give a file.")
+    size = sum(part.stat().st_size for part in parts)
+    limits.check("file_bytes", size, f"The size of {name} in bytes")
+    scans = []
+    for part in parts:
+        # Folders named store=007 hold a column's value, which stays text as typed.
+        steps = [step.partition("=") for step in part.relative_to(folder).parts[:-1]]
+        keys = {key: pl.lit(unquote(value)) for key, equals, value in steps if equals}
+        scan = pl.scan_parquet(part, glob=False, hive_partitioning=False)
+        present = scan.collect_schema()
+        scans.append(scan.with_columns(**{k: keys[k] for k in keys if k not in present}))
+    return _from_parquet(pl.concat(scans, how="diagonal_relaxed"), name, limits)
+
+
+def _from_parquet(scan: pl.LazyFrame, name: str, limits: Limits) -> Table:
+    cells = scan.select(pl.len()).collect().item() * len(scan.collect_schema())
+    limits.check("file_bytes", 4 * cells, f"The unpacked size of {name}, at 4 bytes a cell,")
+    table = from_polars(scan.collect())
+    index = {column for column in table.frame.columns if column.startswith("__index_level_")}
+    spare = [column for column in index if table.frame[column].dtype.is_integer()]
+    return replace(table, frame=table.frame.drop(spare), source=name, unnamed=table.unnamed | index)
