@@ -16,6 +16,7 @@ from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float
 
+from jbf.core.draws import noise_ratio
 from jbf.core.student import NORMAL_DOF
 
 
@@ -53,6 +54,13 @@ class Belief(NamedTuple):
         # One small solve and a product are much faster than a solve with thousands of columns.
         identity = jnp.eye(len(self.target), dtype=self.root.dtype)
         return solve_triangular(self.root, identity) @ normals
+
+    def draw(
+        self, normals: Float[Array, "1+coef draw"]
+    ) -> tuple[Float[Array, "coef draw"], Float[Array, " draw"]]:
+        """Turns standard normal columns into draws of β and σ: first σ, then β given σ."""
+        sigma = self.noise * noise_ratio(normals[0], self.dof)
+        return self.mean[:, None] + sigma[None] * self.displace(normals[1:]), sigma
 
 
 def blank(coefs: int, dtype: jnp.dtype) -> Belief:
@@ -99,6 +107,13 @@ def with_known_variance(belief: Belief, variance: Float[ArrayLike, ""]) -> Belie
     """The same law of β given τ, with τ fixed at 1/variance: every t law becomes a normal one."""
     shape = jnp.asarray(NORMAL_DOF / 2, belief.root.dtype)
     return belief._replace(shape=shape, rate=shape * variance)
+
+
+def at_estimates(belief: Belief) -> Belief:
+    """The plug-in belief of Box and Jenkins, which takes the estimates as the truth."""
+    root = NORMAL_DOF * jnp.eye(len(belief.target), dtype=belief.root.dtype)
+    certain = belief._replace(root=root, target=NORMAL_DOF * belief.mean)
+    return with_known_variance(certain, belief.noise**2)
 
 
 def log_evidence(

@@ -57,6 +57,7 @@ class Normal(Prior):
     """Independent normal coefficients, in the data's units, for a model with a known variance."""
 
     kind: ClassVar[str] = "normal"
+    unit_free: ClassVar[bool] = False
     positive: ClassVar[tuple[str, ...]] = ("scale",)
 
     mean: Numbers = option(0.0, help="The coefficients' means.", traced=True, positional=True)
@@ -78,6 +79,7 @@ class NormalGamma(Prior):
     """β|τ ~ N(mean, (τ precision)⁻¹) and τ ~ Gamma(shape, rate), in the data's units."""
 
     kind: ClassVar[str] = "normal_gamma"
+    unit_free: ClassVar[bool] = False
     positive: ClassVar[tuple[str, ...]] = ("precision", "shape", "rate")
 
     mean: Numbers = option(0.0, help="The coefficients' means.", traced=True, positional=True)
@@ -151,6 +153,7 @@ class About(Prior):
     """
 
     kind: ClassVar[str] = "about"
+    unit_free: ClassVar[bool] = False
     positive: ClassVar[tuple[str, ...]] = ("weight", "dof")
 
     value: float = option(help="The best guess of one period.", traced=True, positional=True)

@@ -25,6 +25,17 @@ class Prior(Spec):
 
     positive: ClassVar[tuple[str, ...]] = ()
     """The traced options that are tuned on a log scale."""
+    unit_free: ClassVar[bool] = True
+    """Whether it takes its units from the series, and so says nothing without a history."""
+
+    tuning: ClassVar[Mapping[str, Any] | None] = None
+    """On a prior from `jbf.tune`, the record of that run, with its loss curve."""
+
+    def with_tuning(self, record: Mapping[str, Any]) -> Self:
+        """A copy that carries a tuning record. The record is no part of the pytree."""
+        prior = self.replace()
+        prior.__dict__["tuning"] = dict(record)
+        return prior
 
     def free(self) -> chex.ArrayTree:
         """The prior's numbers, mapped so that any real values are valid."""
@@ -47,6 +58,14 @@ class Finding(NamedTuple):
     code: str
     message: str
     fatal: bool = False
+
+
+NO_VALUES = Finding(
+    "empty",
+    "there are no values. To forecast with no history, give Constant or Regression a prior in the "
+    "data's units, such as About(100, low=70, high=130).",
+    fatal=True,
+)
 
 
 class Predictive(Protocol):
