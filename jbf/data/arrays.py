@@ -24,7 +24,7 @@ def read_array(data: Any, options: ReadOptions) -> Panel:
         if getattr(options, name):
             raise JbfError(f"{name}= applies to a table, but the data are an array of numbers.")
     if _is_ragged(data):
-        rows = [floats(row, "The data") for row in data]
+        rows = [floats(row, "The data").ravel() for row in data]
         values, lengths, squeeze = np.concatenate(rows), np.array(list(map(len, rows))), False
     else:
         array = floats(data, "The data")
@@ -71,9 +71,10 @@ def per_series(data: Any, series: int, time: int, what: str) -> Float[np.ndarray
 
 
 def _is_ragged(data: Any) -> bool:
-    if not isinstance(data, list | tuple) or not data or np.ndim(data[0]) != 1:
+    if not isinstance(data, list | tuple):
         return False
-    return all(np.ndim(row) == 1 for row in data) and len(set(map(len, data))) > 1
+    are_rows = all(isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1 for row in data)
+    return are_rows and len(set(map(len, data))) > 1
 
 
 def array_regressors(given: Any, lengths: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:

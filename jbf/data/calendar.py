@@ -41,9 +41,9 @@ class Calendar:
     session  `slots` readings on each open day, `interval` microseconds apart, from `clock` on
     clock    microseconds of elapsed time
 
-    `clock` is the time of day in microseconds. `roll` moves a day of the month that falls on a
-    weekend. `snap` says where a date between two periods belongs: nowhere ("exact"), to the
-    "nearest" period, or to the period that it falls "within".
+    `clock` is the time of day in microseconds. `roll` moves a day of the month to a day that
+    `weekmask` has open. `snap` says where a date between two periods belongs: nowhere ("exact"),
+    to the "nearest" period, or to the period that it falls "within".
     """
 
     unit: Literal["count", "month", "day", "session", "clock"] = "count"
@@ -83,7 +83,7 @@ class Calendar:
             return f"{self.slots} times a day"
         if len(self.days) > 1:
             return f"{len(self.days)} times a month"
-        if self.weekmask != EVERY_DAY:
+        if self.unit == "day" and self.weekmask != EVERY_DAY:
             open_days = self.weekmask.count("1")
             return "weekdays" if self.weekmask == WEEKDAYS else f"{open_days} days a week"
         if (self.unit, self.step) in _NAMES:
@@ -134,7 +134,8 @@ class Calendar:
         days = (moments - self.clock + DAY // 2) // DAY if nearest else moments // DAY
         dates = days.astype("datetime64[D]")
         if self.unit == "month":
-            month, day = month_and_day(dates)
+            is_centred = nearest and len(self.days) == 1
+            month, day = month_and_day(dates + is_centred * (16 - self.days[0]))
             part = np.searchsorted(self.days[1:], day, side="right")
             return (month * len(self.days) + part) // self.step
         first = np.busday_offset(_EPOCH, 0, "forward", self.weekmask)
@@ -154,7 +155,7 @@ class Calendar:
         day = np.asarray(self.days)[ticks % len(self.days)]
         last = (month + 1).astype("datetime64[D]") - 1
         dates = np.minimum(month.astype("datetime64[D]") + (day - 1), last)
-        return np.busday_offset(dates, 0, self.roll) if self.roll else dates
+        return np.busday_offset(dates, 0, self.roll, self.weekmask) if self.roll else dates
 
 
 def month_and_day(

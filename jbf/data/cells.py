@@ -1,6 +1,7 @@
 """What a cell or a column seems to hold, judged quickly and before anything is parsed."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
@@ -9,7 +10,7 @@ from typing import Literal
 import polars as pl
 
 from jbf.data.dates import CLOCK
-from jbf.data.days import ORDERS, parse_day
+from jbf.data.days import ORDERS, is_fiscal_year, parse_day
 from jbf.data.numbers import INFINITY, NUMBER, sample
 from jbf.data.vocabulary import MISSING
 
@@ -30,13 +31,13 @@ def _kind_of_short(text: str) -> Kind:
         return "blank"
     if text.lower() in MISSING:
         return "missing"
-    text = text.removeprefix('="').removesuffix('"')
+    text = unicodedata.normalize("NFKC", text).removeprefix('="').removesuffix('"')
     if _NUMBER.match(text) or _INFINITY.match(text):
         return "number"
     day = _CLOCK.sub("", re.sub(r"^(\d{8})T\d+Z?$", r"\1", text))
     if any(map(str.isdigit, day)) and any(parse_day(day, order) for order in ORDERS):
         return "date"
-    return "text"
+    return "date" if is_fiscal_year(day) else "text"
 
 
 def main_kind(kinds: Iterable[Kind]) -> Kind:

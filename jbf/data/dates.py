@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from jbf.data.calendar import DAY, HOUR, MINUTE, SECOND
-from jbf.data.days import ORDERS, Day, centuries, parse_day
+from jbf.data.days import ORDERS, Day, centuries, is_fiscal_year, parse_day
 from jbf.data.frequency import regularity
 from jbf.data.notes import Note, label
 from jbf.data.options import ReadOptions
@@ -71,6 +71,8 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
     texts = texts.str.replace_all(r"\s+", " ").str.replace(
         r"^(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?)$", "${1} ${2}:${3}${5}"
     )
+    if len(texts) > 1 and all(map(is_fiscal_year, texts.filter(texts.str.contains(r"^\d")))):
+        texts = texts.str.replace(r"^(\d{4}).*", "${1}")
     codes, distinct = factorize(texts.str.replace(CLOCK, ""))
     days = _parse_days(distinct.to_list(), options)
     clock, ahead = _clocks(texts)

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from jbf.data.table import fold
+from jbf.data.headings import fold
 from jbf.data.vocabulary import DATE_FILLERS, MONTHS
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -50,6 +50,12 @@ def parse_day(text: str, order: str) -> Day | None:
     if others[0] in MONTHS:
         return _from_name(MONTHS[others[0]], numbers, order, tokens[0] == others[0])
     return _from_mark(others[0], numbers, tokens)
+
+
+def is_fiscal_year(text: str) -> bool:
+    """Whether text spans two years, as 2019/20 and 2019-2020 do."""
+    match = re.fullmatch(r"(\d{4})[-/–](\d\d|\d{4})", text)
+    return bool(match and (int(match[1]) + 1 - int(match[2])) % 100 == 0)
 
 
 def _from_numbers(numbers: list[str], order: str) -> Day | None:

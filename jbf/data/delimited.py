@@ -27,6 +27,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NO_SEPARATOR = "\x1f"
 _SMALL = 2**18
+_HEAD = 2**16
 _SNIFFED_LINES = 120
 
 
@@ -45,7 +46,9 @@ class Grid:
 def split_text(data: bytes, name: str, options: ReadOptions, limits: Limits) -> Grid:
     data, notes = to_utf8(data, name, options.encoding)
     data = _with_plain_line_ends(data)
-    if re.match(rb"\s*(<[!?a-zA-Z][^,;\t\n]*>|\{\s*\"|\[\s*[{\[]|%PDF-)", data[:200]):
+    if re.match(
+        rb"\s*((?i:<(!doctype|\?xml|html|head|table|meta))|\{\s*\"|\[\s*[{\[]|%PDF-)", data[:200]
+    ):
         raise JbfError(f"{name} looks like HTML, XML, JSON or PDF, not a table. Save it as CSV.")
     separator = options.separator and _SEPARATOR_NAMES.get(options.separator, options.separator)
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', data):  # Excel's hint.
@@ -58,7 +61,7 @@ def split_text(data: bytes, name: str, options: ReadOptions, limits: Limits) -> 
         data = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", data).replace(b"\t", b" ")
         head = _head(data)
     widths = tuple(map(len, _rows(head, separator)))
-    if not any(widths):
+    if not any(widths) or re.fullmatch(rb'[\s,;"]*', data):
         raise JbfError(f"{name} is empty.")
     cells = _split_quickly(data, separator, max(widths)) if len(data) > _SMALL else None
     if cells is None:
@@ -72,14 +75,14 @@ def _with_plain_line_ends(data: bytes) -> bytes:
     """Line ends as LF or CRLF, and no end-of-file padding."""
     if data.endswith((b"\x1a", b"\0")):
         data = data.rstrip(b"\x1a\0")
-    if len(data) <= _SMALL or re.search(rb"\r[^\n]", data[:_SMALL]):
+    if len(data) <= _SMALL or re.search(rb"\r[^\n]", data[:_HEAD]):
         return re.sub(rb"\r*\n|\r", b"\n", data) if b"\r" in data else data
     return data
 
 
 def _head(data: bytes) -> str:
     """Whole lines from the start: enough to show the dialect, however wide the table."""
-    size = max(2**16, 8 * data.find(b"\n", 0, 2**21))
+    size = max(_HEAD, 8 * data.find(b"\n", 0, 2**21))
     head = data[:size] if len(data) <= size else data[: data.rfind(b"\n", 0, size) + 1 or size]
     return head.decode(errors="ignore")
 
@@ -135,7 +138,7 @@ def _score(rows: list[list[str]]) -> float:
 
 def _split_quickly(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
     """polars' reader, where it gives one row a line and no quote is left over; otherwise None."""
-    if separator == " " or not separator.isascii() or f'{separator} "'.encode() in data[:_SMALL]:
+    if separator == " " or not separator.isascii() or f'{separator} "'.encode() in data[:_HEAD]:
         return None
     try:
         cells = pl.read_csv(

@@ -15,7 +15,21 @@ _MARKS = (
 _CODE_PAGES = (
     "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 gb18030 big5 cp949 mac_roman cp850"
 )
-_WESTERN = frozenset("àáâãäåæçèéêëìíîïñòóôõöøùúûüÿßœ")
+# Two-byte code pages decode each other's bytes, but each keeps its everyday letters in one range.
+_EVERYDAY = {
+    "cp932": rb"(?:[\x81-\x83\x88-\x98][\x40-\xfc]){2,}",
+    "cp949": rb"(?:[\xb0-\xc8][\xa1-\xfe]){2,}",
+    "gb18030": rb"(?:[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]){2,}",
+}
+_WESTERN = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
+_ALPHABETS = (
+    ("cp1252", _WESTERN),
+    ("cp1250", "ąćęłńóśźż"),
+    ("cp1250", "áčďéěíňóřšťúůýžäôľĺŕćđ"),
+    ("cp1254", "çğıİöşü"),
+    ("mac_roman", _WESTERN),
+    ("cp850", _WESTERN),
+)
 _SIGNS = frozenset("€£¥°©®µ§–—‘’“”…‰ºª²³×·\xa0")
 
 
@@ -23,9 +37,14 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, tuple[
     """The text as UTF-8 with no byte-order mark, and a note if the encoding was a guess."""
     notes: tuple[Note, ...] = ()
     encoding = encoding or _marked(data)
-    if encoding is None and b"\0" in data[:4096].rstrip(b"\0"):
+    if encoding is None and b"\0" in data:  # Fixed-width exports pad with NUL.
+        data = data.replace(b"\0", b"")
+    if encoding is None and len(re.findall(rb"[\1-\x08\x0e-\x19]", data[:4096])) > 20:
         raise JbfError(f"{name} is not text, Parquet or a workbook. Save it as CSV.")
-    if encoding is None and not _is_utf8(data):
+    if encoding is None and not _is_utf8(data) and (repaired := _repaired(data)):
+        message = f"{name} is UTF-8 but for a few bytes, which were read as cp1252."
+        data, notes = repaired, (Note("encoding", message),)
+    elif encoding is None and not _is_utf8(data):
         encoding = _guess(data)
         word = re.search(rb"[^\s,;\"]{0,20}[\x80-\xff][^\s,;\"]{0,20}", data)
         example = label(word[0].decode(encoding, "ignore") if word else "")
@@ -65,8 +84,20 @@ def _is_utf8(data: bytes) -> bool:
         return False
 
 
+def _repaired(data: bytes) -> bytes | None:
+    """UTF-8 into which a few Windows letters were pasted; None if it is not mostly UTF-8."""
+    text = data.decode(errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    foreign = re.findall(r"[^\x00-\x7f]", text[: 2**22])
+    if 3 * sum(map(bool, map(stray.match, foreign))) > len(foreign):
+        return None
+    return stray.sub(
+        lambda it: it[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    ).encode()
+
+
 def _guess(data: bytes) -> str:
-    """Windows-1252 if that gives Western words; detectors do badly on a few accented letters."""
+    """The first code page that gives plausible words; detectors do badly on so few letters."""
     start = re.search(rb"[\x80-\xff]", data)
     begin = data.rfind(b"\n", 0, start.start() if start else 0) + 1
     lines = [
@@ -74,9 +105,21 @@ def _guess(data: bytes) -> str:
     ]
     excerpt = b"\n".join(dict.fromkeys(re.sub(rb"[0-9]", b"0", line) for line in lines))[:20_000]
     candidates = [page for page in _CODE_PAGES.split() if _decodes(data, page)]
-    for page in ("cp1252", "mac_roman", "cp850"):
-        if page in candidates and _looks_western(excerpt.decode(page, "replace")):
+    for page, alphabet in _ALPHABETS:
+        if page in candidates and _is_spelt_with(excerpt.decode(page, "replace"), alphabet):
             return page
+    for page, everyday in _EVERYDAY.items():
+        rest = re.sub(everyday, b"", excerpt)
+        if page in candidates and 4 * _count_foreign(rest) < _count_foreign(excerpt):
+            return page
+    words = re.findall(r"[^\W\d]{2,}", excerpt.decode("cp1251", "replace"))
+    foreign = [word for word in words if not word.isascii()]
+    if (
+        "cp1251" in candidates
+        and foreign
+        and all(re.fullmatch("[А-яЁёІіЇїЄє_]+", word) for word in foreign)
+    ):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
     best = from_bytes(excerpt, cp_isolation=candidates).best()
@@ -91,8 +134,12 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def _looks_western(text: str) -> bool:
+def _is_spelt_with(text: str, alphabet: str) -> bool:
     foreign = {letter for letter in text if not letter.isascii()} - _SIGNS
     # Other scripts come out as runs of accents, or with signs and capitals inside words.
-    garbled = r"[^\x00-\x7f\xa0]{3}|[a-z][À-Þ]|[^\W\d][£¥°©®§‰²³×…“”][a-z]"
-    return {letter.lower() for letter in foreign} <= _WESTERN and not re.search(garbled, text)
+    garbled = r"[^\x00-\x7f\xa0]{4}|[a-z][À-Þ]|[^\W\d][£¥°©®§‰²³×…“”][a-z]|[£¥³][à-ÿ]"
+    return foreign <= set(alphabet + alphabet.upper()) and not re.search(garbled, text)
+
+
+def _count_foreign(data: bytes) -> int:
+    return len(re.findall(rb"[\x80-\xff]", data))

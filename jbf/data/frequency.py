@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 import numpy as np
 
@@ -142,20 +143,35 @@ def _monthly(days: Times, gaps: Gaps, base: Calendar) -> Calendar | None:
     if step not in (1, 2, 3, 4, 6, 12) and (step % 12 or len(gaps) < 2):
         step = int(np.gcd(step, 12))
     base = replace(base, step=step, phase=int(_mode(months % step)), days=(int(_mode(day)),))
-    for anchor, roll in (
-        (base.days[0], None),
-        (int(day[day < MONTH_END].max(initial=1)), None),
-        (MONTH_END, "backward"),
-        (1, "forward"),
-    ):
-        calendar = replace(base, days=(anchor,), roll=roll)  # type: ignore[arg-type]
+    for calendar in _anchors(base, days, day):
         if (calendar.times(months // step).astype("datetime64[D]") == dates).all():
             return calendar
     if np.gcd.reduce(gaps) >= 28 and len(set(day.tolist())) > 2:  # Every 4 weeks, or 30 days.
         return None
-    on_weekdays = np.is_busday(dates).all() and len(days) > 12 and base.days[0] in (1, MONTH_END)
-    roll = ("forward" if base.days[0] == 1 else "backward") if on_weekdays else None
-    return replace(base, roll=roll, snap="within")  # type: ignore[arg-type]
+    if np.gcd.reduce(gaps) == 7 and day.min() < 8 and day.max() > 21:
+        # Retail months of four or five weeks turn a few days either side of the calendar's.
+        anchor = MONTH_END if np.median(day) > 15 else 1
+        phase = int(_mode(month_and_day(dates + 16 - anchor)[0] % step))
+        return replace(base, days=(anchor,), phase=phase, snap="nearest")
+    base = replace(base, snap="within")
+    if np.is_busday(dates).all() and len(days) > 12 and base.days[0] in (1, MONTH_END):
+        return _rolled(base, base.days[0], WEEKDAYS)
+    return base
+
+
+def _anchors(base: Calendar, days: Times, day_of_month: Times) -> Iterator[Calendar]:
+    """Rules that might give the day of each month, the commonest first."""
+    yield base
+    yield replace(base, days=(int(day_of_month[day_of_month < MONTH_END].max(initial=1)),))
+    yield from (_rolled(base, anchor, WEEKDAYS) for anchor in (MONTH_END, 1))
+    if len(days) > 3 and len(np.unique(days % 7)) == 1:  # The third Friday, and the like.
+        weekday = "".join("01"[int(at == (days[0] - _MONDAY) % 7)] for at in range(7))
+        yield from (_rolled(base, anchor, weekday) for anchor in (MONTH_END, 1, 8, 15, 22))
+
+
+def _rolled(base: Calendar, anchor: int, weekmask: str) -> Calendar:
+    roll: Final = "backward" if anchor == MONTH_END else "forward"
+    return replace(base, days=(anchor,), weekmask=weekmask, roll=roll)
 
 
 def _weekly(days: Times, gaps: Gaps, base: Calendar) -> Calendar | None:
@@ -167,7 +183,8 @@ def _weekly(days: Times, gaps: Gaps, base: Calendar) -> Calendar | None:
         step = 7
     if step % 7 and (step == 1 or np.mean(gaps == step) < 0.75):
         # Weekly figures move by a day or two around holidays.
-        if np.mean(gaps % 7 == 0) < 0.7 or np.mean(gaps < 4) > 0.03:
+        on_the_day = max(np.mean(gaps % 7 == 0), np.mean(days % 7 == _mode(days % 7)))
+        if on_the_day < 0.75 or np.mean(gaps < 4) > 0.03:
             return None
         step = 7
     phase = int(_mode(days % step))

@@ -12,10 +12,11 @@ import polars as pl
 
 from jbf.data.cells import Kind, kind_of, main_kind
 from jbf.data.delimited import Grid
+from jbf.data.headings import is_part_label, is_time_name, words
 from jbf.data.notes import Note, counted, label
 from jbf.data.options import ReadOptions
-from jbf.data.table import Table, distinct_names, first_row, words
-from jbf.data.timecolumns import are_periods, is_part_label, is_time_name
+from jbf.data.table import Table, distinct_names, first_row
+from jbf.data.timecolumns import are_periods
 from jbf.data.vocabulary import FOOTNOTE_WORDS, TOTAL_WORDS
 from jbf.errors import JbfError
 
@@ -47,7 +48,19 @@ class _Body:
         )
 
     def is_data(self, row: Row) -> bool:
-        return self.matches(row, "date") > 0 or self.matches(row) > 2 * self.labels(row)
+        if self.matches(row, "date"):
+            return True
+        # Series may be named by numbers, but then the time column's name gives the header away.
+        worded = [
+            at for at in self.typed[:3] if row[at].replace("_", " ").replace(" ", "").isalpha()
+        ]
+        if any(self.kinds[at] == "date" or is_time_name(row[at]) for at in worded):
+            return False
+        return self.matches(row) > 2 * self.labels(row)
+
+    def is_faulty_data(self, row: Row) -> bool:
+        """Whether a row is data with a slip in it, which must be reported and not skipped."""
+        return self.matches(row) > 0 and any(map(str.isdigit, row[self.typed[0]]))
 
 
 def find_table(grid: Grid, options: ReadOptions) -> Table:
@@ -65,7 +78,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         headers = _rows(cells.slice(start - 1, 1)) if start else []
     tail = _rows(cells.slice(max(start, height - reach)))
     stop = height - _count_footer(tail, grid.lines[height - len(tail) :], body)
-    given = _names(headers, body) if headers else [""] * cells.width
+    given = _names(headers) if headers else [""] * cells.width
     frame, given = _align(cells.slice(start, stop - start), given, grid, start)
     names, unnamed = distinct_names(given)
     frame.columns = names
@@ -78,6 +91,10 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         unnamed=unnamed,
         notes=grid.notes + _skipped(grid, top[: max(start - len(headers), 0)], tail, stop),
     )
+    if len(headers) > 1:
+        span = f"Lines {grid.lines[start - len(headers)]} to {grid.lines[start - 1]}"
+        note = Note("header", f"{span} were read as the header. If wrong, pass --header.")
+        table = replace(table, notes=(*table.notes, note))
     return _with_blank_lines(table) if frame.width == 1 else table
 
 
@@ -145,7 +162,15 @@ def _find_start(top: list[Row], body: _Body) -> tuple[int, list[Row]]:
         return (named[-1] + 1 if named else 0), []
     has_dates = "date" in body.kinds.values()
     start = start if has_dates else named[-1] + 1
-    return start, [top[at] for at in range(wide[0], start)]
+    while start - 1 > wide[0] and body.is_faulty_data(top[start - 1]):
+        start -= 1
+    first = wide[0] - (wide[0] > 0 and _are_years_over_parts(top[wide[0] - 1], top[wide[0]]))
+    return start, top[first:start]
+
+
+def _are_years_over_parts(upper: Row, lower: Row) -> bool:
+    over = [year for year, part in zip(upper, lower, strict=True) if is_part_label(part)]
+    return len(over) > 1 and bool(re.fullmatch(r"\d{4}", over[0]))
 
 
 def _is_bare_header(row: Row, body: _Body) -> bool:
@@ -156,7 +181,9 @@ def _is_bare_header(row: Row, body: _Body) -> bool:
 def _names_periods(row: Row, above: list[Row], body: _Body) -> bool:
     """Whether a row of numbers is the header of a table whose periods run across."""
     numeric = [at for at in body.typed if body.kinds[at] == "number"]
-    if any(2 * body.labels(it) > len(body.typed) and _filled(it) >= _filled(row) for it in above):
+    if any(
+        2 * body.labels(it) > len(body.typed) and _filled(it) >= _filled(row) - 1 for it in above
+    ):
         return False
     if body.matches(row, "date") or not numeric:
         return False
@@ -165,7 +192,7 @@ def _names_periods(row: Row, above: list[Row], body: _Body) -> bool:
     return are_periods(labels) or (not row[0] and labels == list(map(str, range(len(labels)))))
 
 
-def _names(headers: list[Row], body: _Body) -> list[str]:
+def _names(headers: list[Row]) -> list[str]:
     """The best header row names the columns; the others fill its gaps and tell twins apart."""
 
     def merit(at: int) -> tuple[int, bool, int]:
@@ -175,13 +202,16 @@ def _names(headers: list[Row], body: _Body) -> list[str]:
 
     best = max(range(len(headers)), key=merit)
     names = [re.sub(r"^# ?|^'(?=[-=+@])", "", " ".join(cell.split())) for cell in headers[best]]
-    if best and all(is_part_label(names[at]) or not names[at] for at in body.typed):
+    if best and _are_years_over_parts(headers[best - 1], headers[best]):
         years = list(accumulate(headers[best - 1], lambda last, cell: cell or last))
         names = [f"{a} {b}" if is_part_label(b) else b for a, b in zip(years, names, strict=True)]
     others = [*headers[best + 1 :], *(row for row in headers[:best] if _filled(row) > 1)]
     twins = {name for name, count in Counter(names).items() if count > 1}
     for row in reversed(others[: len(headers) - best - 1]):
-        names = [name or cell for name, cell in zip(names, row, strict=True)]
+        names = [
+            cell if not name or (is_time_name(cell) and _filled(row) == 1) else name
+            for name, cell in zip(names, row, strict=True)
+        ]
     if others and twins - {""}:
         groups = accumulate(others[0], lambda last, cell: cell or last)
         names = [

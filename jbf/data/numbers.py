@@ -11,7 +11,7 @@ import polars as pl
 
 from jbf.data.notes import Note, label
 from jbf.data.options import ReadOptions, names
-from jbf.data.table import Table, first_row
+from jbf.data.table import Table, first_row, unwrapped
 from jbf.data.vocabulary import MISSING, TRUTHS
 
 if TYPE_CHECKING:
@@ -105,7 +105,9 @@ class _TextReader:
         return bool(self.cells.str.contains(".", literal=True).any())
 
     def _formatted(self, cells: pl.Series, places: np.ndarray) -> Float[np.ndarray, " cell"]:
-        cells = cells.str.replace(r'^="(.*)"$', "${1}").str.strip_chars().fill_null("")
+        cells = unwrapped(cells).fill_null("")
+        if cells.str.contains("[！-～]").any():  # Full-width digits.
+            cells = cells.str.normalize("NFKC")
         parts = cells.str.extract_groups(NUMBER).struct.unnest()
         self.mark = self.mark or _shown_mark(parts["digits"]) or self._settle(parts["digits"])
         values = _values(parts, self.mark or ".")

@@ -11,15 +11,16 @@ import polars as pl
 
 from jbf.data.cells import kind_of
 from jbf.data.dates import NO_TIME, Moments
+from jbf.data.headings import fold, words
 from jbf.data.ids import join_ids
 from jbf.data.layout import Layout
 from jbf.data.notes import Note, counted, label
 from jbf.data.numbers import parse_numbers
 from jbf.data.options import ReadOptions
 from jbf.data.roles import Roles
-from jbf.data.table import Table, factorize, first_row, words
+from jbf.data.table import Table, factorize, first_row, unwrapped
 from jbf.data.times import join_parts, localize, parse_times
-from jbf.data.vocabulary import TOTAL_WORDS
+from jbf.data.vocabulary import MONTHS, TOTAL_WORDS
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:
@@ -129,9 +130,12 @@ def _explain_undated(
     skipped = []
     for row, texts, numbers in zip(rows.tolist(), cells, values.rows(), strict=True):
         said = " ".join(text for text in texts if text and text.strip())
-        is_total = TOTAL_WORDS.intersection(words(said)) or re.search(r"\b(M13|Q05)\b", said)
+        is_total = bool(TOTAL_WORDS & set(words(said)) or re.search(r"\b(M13|Q05)\b", said))
+        is_blank = column[row] is None or not str(column[row]).strip()
+        if is_blank and table.from_text and row == len(column) - 1:
+            is_total = is_total or "text" not in map(kind_of, texts)
         if "number" in map(kind_of, numbers) and not is_total and list(numbers) != names:
-            if column[row] is None or not str(column[row]).strip():
+            if is_blank:
                 problem = f"there is a value but no time in '{label(column.name)}'. Fill it in"
             else:
                 problem = f"'{label(column[row])}' is not a date like the others. Correct it"
@@ -164,6 +168,10 @@ def _times_across(
         down = pl.concat([table.frame[roles.time[0]]] * len(headers)).alias("")
         across = pl.Series("header", headers).gather(np.repeat(np.arange(len(headers)), height))
         codes, distinct = factorize(join_parts(pl.DataFrame([down, across])))
+    elif all(fold(header).rstrip(".") in MONTHS for header in headers):
+        note = Note("no_year", "The months have no year, so they were numbered from 1.")
+        counter = Moments(1 + np.arange(len(headers)), dated=False, notes=(note,))
+        return np.repeat(np.arange(len(headers)), height), counter
     else:
         codes, distinct = factorize(pl.Series(headers))
         codes = np.repeat(codes, height)
@@ -198,7 +206,7 @@ def _id_column(table: Table, name: str) -> tuple[Codes, np.ndarray, Note | None]
         raise table.error(f"the column '{label(name)}' holds {column.dtype}, which is not an id.")
     codes, distinct = factorize(column.fill_nan(None) if column.dtype.is_float() else column)
     if table.from_text:
-        tidy = distinct.str.strip_chars().str.replace(r'^="(.*)"$', "${1}").replace("", None)
+        tidy = unwrapped(distinct).str.normalize("NFC").replace("", None)
         if not tidy.equals(distinct):
             merged, distinct = factorize(tidy)
             codes = merged[codes]

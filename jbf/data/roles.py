@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from jbf.data.cells import column_kinds, kind_of
+from jbf.data.headings import is_id_name
 from jbf.data.layout import Layout, Shape
 from jbf.data.notes import listing
 from jbf.data.numbers import sample
 from jbf.data.options import ReadOptions, names
-from jbf.data.table import Table, pick, words
+from jbf.data.table import Table, pick
 from jbf.data.timecolumns import find_periods, find_time, is_row_number, redundant_parts
-from jbf.data.vocabulary import ID_WORDS
 
 
 @dataclass(frozen=True)
@@ -94,15 +93,10 @@ def _targets(table: Table, free: dict[str, str], options: ReadOptions) -> tuple[
     )
 
 
-def _is_id_name(name: str) -> bool:
-    found = [word for word in words(name) if word not in ("no", "nr", "nbr", "num", "number")]
-    return bool(found) and found[-1] in ID_WORDS
-
-
 def _is_code(column: pl.Series) -> bool:
-    """Whether a numeric column holds only whole numbers, as an id would."""
+    """Whether a column that is mostly numbers could be ids: few of them have a fraction."""
     cells = sample(column).cast(pl.String)
-    return bool(cells.str.contains(r'^\s*(?:=")?\d+(?:\.0)?"?\s*$').all())
+    return 2 * int(cells.str.contains(r"[.,]\d*[1-9]\W*$").sum()) <= len(cells)
 
 
 def _is_padded(column: pl.Series) -> bool:
@@ -115,14 +109,14 @@ def _candidates(table: Table, free: dict[str, str], spare_numbers: int) -> list[
     codes = [
         name
         for name, kind in free.items()
-        if kind == "number" and (_is_id_name(name) or _is_padded(frame[name]))
+        if kind == "number" and (is_id_name(name) or _is_padded(frame[name]))
         if _is_code(frame[name])
     ]
     return [
         name
         for name, kind in free.items()
         if (kind == "text" and not frame[name].dtype.is_nested())
-        or (kind in ("date", "missing") and _is_id_name(name))
+        or (kind in ("date", "missing") and frame[name].dtype == pl.String)
         or name in codes[: max(spare_numbers, 0)]
     ]
 
@@ -143,13 +137,13 @@ def _ids_down(
         return ()
     if not time or not _has_repeats(frame, time):
         # Nothing needs an id, so a column must both be named as one and group the rows.
-        named = [name for name in candidates if _is_id_name(name)]
+        named = [name for name in candidates if is_id_name(name)]
         named = [name for name in named if frame[name].n_unique() <= max(frame.height // 2, 1)]
         if options.wide or not named:
             runs = [name for name in candidates if not time and _is_grouped(frame[name])]
             return tuple(runs[:1])
         return (max(named, key=lambda name: frame[name].n_unique()),)
-    if len(candidates) == 1 and _is_id_name(candidates[0]) and len(numeric) <= 1:
+    if len(candidates) == 1 and is_id_name(candidates[0]) and len(numeric) <= 1:
         return (candidates[0],)
     # Order numbers and comments would tell any rows apart, but they are not series.
     counts = {name: frame[name].n_unique() for name in candidates}
@@ -196,7 +190,8 @@ def _smallest_key(
     if not candidates or _has_repeats(frame, [*candidates, *time]):
         return ()
     key = list(candidates)
-    for name in sorted(candidates[::-1], key=lambda name: bool(re.search("(?i)id$", name))):
+    last_first = candidates[::-1]
+    for name in sorted(last_first, key=lambda name: name.lower().endswith("id")):
         rest = [other for other in key if other != name]
         if rest and not _has_repeats(frame, [*rest, *time]):
             key = rest

@@ -17,7 +17,7 @@ from jbf.data.options import ReadOptions, names
 from jbf.data.panel import Panel
 from jbf.data.records import Records, read_records
 from jbf.data.roles import Roles, find_roles
-from jbf.data.table import Table, first_row
+from jbf.data.table import Table, distinct_names, first_row
 from jbf.data.tabular import layout_of, open_table, with_regressor_values
 from jbf.data.timecolumns import find_time
 from jbf.data.times import locate
@@ -31,6 +31,8 @@ def read_more(data: Any, like: Panel, options: ReadOptions, limits: Limits) -> P
     """The series in `data` alone, on `like`'s calendar if they have times."""
     options = _inherited(options, like)
     table, options = with_regressor_values(open_table(data, options, limits), options)
+    if like.layout.shape == "across" and len(table.unnamed) == table.frame.width:
+        table = _with_first_row_as_header(table)
     if not table.frame.height:
         return replace(like.window(like.ends, like.ends), notes=(), description="Read no new rows.")
     if like.regressor_names and options.regressors is None:
@@ -97,6 +99,16 @@ def read_regressors(data: Any, like: Panel, limits: Limits) -> tuple[Panel, list
         )
     panel = assemble(records, periods[records.time], calendar, layout, limits)[0]
     return panel, [part for part, name in enumerate(found) if name]
+
+
+def _with_first_row_as_header(table: Table) -> Table:
+    """A header with a single new year in it looks like data, unless one knows that it must be."""
+    if not table.frame.height:
+        return table
+    headers, unnamed = distinct_names([str(cell or "").strip() for cell in table.frame.row(0)])
+    table = table.filter(np.arange(table.frame.height) > 0)
+    renamed = table.frame.rename(dict(zip(table.frame.columns, headers, strict=True)))
+    return replace(table, frame=renamed, unnamed=unnamed)
 
 
 def _future_time(table: Table, like: Panel, used: set[str]) -> tuple[str, ...]:

@@ -10,9 +10,9 @@ import polars as pl
 
 from jbf.data.calendar import DAY, SECOND
 from jbf.data.dates import NO_TIME, Moments, parse_dates
+from jbf.data.headings import words
 from jbf.data.notes import Note
 from jbf.data.options import ReadOptions
-from jbf.data.table import words
 from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS, PARTS
 from jbf.errors import JbfError
 

@@ -27,7 +27,7 @@ from jbf.data.table import Table
 from jbf.data.workbook import from_workbook
 from jbf.errors import JbfError
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _BLOCK = 2**24
 _DAMAGE = (

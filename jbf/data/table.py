@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from jbf.data.headings import fold
 from jbf.data.notes import Note, label, listing
 from jbf.errors import JbfError, suggest
 
@@ -71,25 +71,13 @@ class Table:
         return replace(self, frame=self.frame.filter(pl.Series(keep)), lines=lines, notes=notes)
 
 
-def fold(text: str) -> str:
-    """Text without case, accents or surplus spaces, for comparing what people typed."""
-    if not text.isascii():
-        parts = unicodedata.normalize("NFKD", text)
-        text = "".join(part for part in parts if unicodedata.category(part) not in ("Mn", "Cf"))
-    return " ".join(text.casefold().split())
-
-
-def words(name: str) -> list[str]:
-    """The words of a column name, however they are joined: OrderDate, order_date, order date."""
-    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
-
-
 def distinct_names(names: list[str]) -> tuple[list[str], frozenset[str]]:
     """Names with the blanks filled and the repeats numbered, and which ones were blank."""
     result: dict[str, bool] = {}
     repeats: dict[str, int] = {}
     for number, given in enumerate(names, 1):
-        name = base = given or f"column {number}"
+        # polars takes * and ^...$ for patterns, even as the name of a lone column.
+        name = base = re.sub(r"(?s)^(\*|\^.*\$)\Z", r"\1 ", given) or f"column {number}"
         while name in result:
             repeats[base] = repeats.get(base, 1) + 1
             name = f"{base} ({repeats[base]})"
@@ -113,8 +101,13 @@ def factorize(column: pl.Series) -> tuple[Int[np.ndarray, " row"], pl.Series]:
 
 
 def pick(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
-    """Columns under the names 0, 1, 2, since polars takes a name like * or ^a$ for a pattern."""
+    """The named columns, in which a name may be repeated."""
     return pl.DataFrame([frame[name].alias(str(at)) for at, name in enumerate(columns)])
+
+
+def unwrapped(cells: pl.Series) -> pl.Series:
+    """Cells without padding, or the marks of ="007" and '=x that tell a spreadsheet it is text."""
+    return cells.str.strip_chars().str.replace(r"""^="(.*)"$|^'([-=+@])""", "${1}${2}")
 
 
 def first_row(mask: Bool[np.ndarray, " row"] | pl.Series) -> int:

@@ -9,27 +9,19 @@ import numpy as np
 import polars as pl
 
 from jbf.data.cells import kind_of
+from jbf.data.headings import is_id_name, is_part_label, is_time_name, part_of, words
 from jbf.data.notes import listing
 from jbf.data.numbers import sample
 from jbf.data.serials import are_years, parse_serials
-from jbf.data.table import Table, fold, pick, words
-from jbf.data.times import as_text, part_of
+from jbf.data.table import Table, pick
+from jbf.data.times import as_text
 from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS, MONTHS, TIME_WORDS
 from jbf.errors import JbfError
 
 Kinds = Mapping[str, str]
 
-_PART_LABEL = re.compile(r"(?:q|qtr|quarter|h|m|w|kw) ?\d\d?|[1-4]q")
+_DAY_STEPS = (7, 14, 28, 30, 30.5, 31, 91, 91.5, 92, 365, 365.5, 366)
 _COUNTER_LABEL = re.compile(r"([^\W\d]*)[ _.-]?(\d{1,9})")
-_QUALIFIERS = {"of", "no", "nr", "num", "number", "id", "key", "index", "code", "iso", "fiscal"}
-
-
-def is_time_name(name: str) -> bool:
-    """Whether a name is "Date" or "week_no", and not "sales per week" or "lead time"."""
-    hints = set(words(name))
-    if hints & DATE_WORDS - {"data", "dt"}:
-        return True
-    return bool(hints & TIME_WORDS) and hints <= TIME_WORDS | _QUALIFIERS
 
 
 def find_time(table: Table, free: Kinds, has_target: bool) -> tuple[str, ...]:
@@ -60,7 +52,8 @@ def find_time(table: Table, free: Kinds, has_target: bool) -> tuple[str, ...]:
         return ()
     unlabelled = [name for name in numeric[:2] if not is_row_number(table, name)][:1]
     for name in [*counters, *unlabelled]:
-        if _runs_like_time(frame[name], is_named=name in counters):
+        is_nameless = name in table.unnamed or fold(name) in ("#", "x", "id", "row")
+        if _runs_like_time(frame[name], name in counters, is_nameless):
             return (name,)
     return ()
 
@@ -107,12 +100,6 @@ def _numbers(column: pl.Series) -> np.ndarray:
     cells = as_text(column.head(5000)).str.replace(",", ".")
     numbers = cells.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
     return numbers[np.isfinite(numbers)]
-
-
-def is_part_label(text: str | None) -> bool:
-    """Whether text names a part of a year, as March, Q3 or M03 do."""
-    text = fold(text or "").rstrip(".")
-    return text in MONTHS or bool(_PART_LABEL.fullmatch(text))
 
 
 def _holds_parts(column: pl.Series) -> bool:
@@ -194,7 +181,7 @@ def _are_dates(numbers: np.ndarray) -> bool:
     return bool(moments and moments.dated)
 
 
-def _runs_like_time(column: pl.Series, is_named: bool) -> bool:
+def _runs_like_time(column: pl.Series, is_named: bool, is_nameless: bool) -> bool:
     """Whether numbers mostly move by one steady step, as years, serials or a counter from 1 do."""
     numbers = _numbers(column)
     distinct = np.unique(numbers)
@@ -205,9 +192,12 @@ def _runs_like_time(column: pl.Series, is_named: bool) -> bool:
     if is_named:
         return bool(is_steady)
     steps = np.sign(np.diff(numbers))
-    is_ordered = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.8
+    is_ordered = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.65
     counts_rows = distinct[0] in (0, 1) and (np.diff(numbers) == 1).all()
-    return bool(counts_rows or (is_steady and is_ordered and _are_dates(numbers)))
+    if counts_rows:
+        return is_nameless
+    is_usual = is_nameless or np.median(gaps) <= 1 or np.median(gaps) in _DAY_STEPS
+    return bool(is_steady and is_ordered and is_usual and _are_dates(numbers))
 
 
 def are_periods(labels: list[str]) -> bool:
@@ -251,7 +241,9 @@ def find_periods(table: Table, free: Kinds, wide: bool) -> tuple[tuple[str, ...]
     texts = [name for name, kind in free.items() if kind == "text"]
     if whole and are_years(np.array(whole, float)):
         return tuple(name for name in texts if _holds_parts(table.frame[name]))[:1], tuple(whole)
-    has_ids = bool(texts) or len(free) < table.frame.width
+    has_ids = bool(texts) or len(free) < table.frame.width or is_id_name(first)
+    if len(months := [name for name in values if fold(name).rstrip(".") in MONTHS]) > 2:
+        return (), tuple(months)
     if are_periods(whole) and (has_ids or float(whole[0]) > 1):
         return (), tuple(whole)
     matches = [match for name in values if (match := _COUNTER_LABEL.fullmatch(name))]

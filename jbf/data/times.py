@@ -10,10 +10,11 @@ import polars as pl
 
 from jbf.data.calendar import Calendar
 from jbf.data.dates import COUNTED_YEARS, NO_TIME, Moments, microseconds, parse_dates
+from jbf.data.headings import part_of
 from jbf.data.notes import label
 from jbf.data.options import ReadOptions
 from jbf.data.serials import are_years, parse_serials
-from jbf.data.table import factorize, words
+from jbf.data.table import factorize
 from jbf.data.vocabulary import PARTS
 from jbf.errors import JbfError
 
@@ -72,12 +73,6 @@ def _numeric(texts: pl.Series, pattern: str | None, dated: bool | None) -> Momen
     local = np.full(len(texts), NO_TIME)
     local[known] = moments.local
     return replace(moments, local=local)
-
-
-def part_of(name: str) -> str | None:
-    """Which part of a date a column's name speaks of, if exactly one."""
-    hints = set(words(name)) - {"no", "nr", "num", "number", "name", "iso", "fiscal", "calendar"}
-    return next((part for part, names in PARTS.items() if hints and hints <= names), None)
 
 
 def join_parts(frame: pl.DataFrame) -> pl.Series:

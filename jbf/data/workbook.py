@@ -14,10 +14,11 @@ import polars as pl
 from jbf.data.cells import column_kinds
 from jbf.data.delimited import Grid
 from jbf.data.header import find_table
+from jbf.data.headings import fold
 from jbf.data.limits import Limits
 from jbf.data.notes import Note, label, listing
 from jbf.data.options import ReadOptions
-from jbf.data.table import Table, fold
+from jbf.data.table import Table
 from jbf.errors import JbfError
 
 _CELL_BYTES = 32

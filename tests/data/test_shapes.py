@@ -1,0 +1,170 @@
+"""Which column is what, in files and in frames."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from jbf.errors import JbfError
+
+PANEL = {"b": ("2020-01-01", [1, 2, 3]), "a": ("2020-01-01", [4, 5, 6])}
+
+
+def long(header, row):
+    lines = (
+        row.format(id=key, year=2020 + at, y=y, n=10 * y)
+        for key, (_, values) in PANEL.items()
+        for at, y in enumerate(values)
+    )
+    return "\n".join([header, *lines])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        long("unique_id,ds,y,price", "{id},{year},{y},{n}"),
+        long("Sales,Year,Shop", "{y},{year},{id}"),
+        long("what,when,how many", "{id},{year},{y}"),
+        long("unit,firm,code,year,y,remark", "kg,{id},{id}{id},{year},{y},no. {n}"),
+        long("", "{id},{year}-01-01,{y}"),
+        "firm,2020,2021,2022\nb,1,2,3\na,4,5,6",
+        "firm,2022,2021,2020,Total\nb,3,2,1,6\na,6,5,4,15\n\nSource: books",
+        ",Jan 2020,Jan 2021,Jan 2022\nb,1,2,3\na,4,5,6",
+        "firm,2020 [YR2020],2021 [YR2021],2022 [YR2022]\nb,1,2,3\na,4,5,6",
+        "firm,X2020,X2021,X2022\nb,1,2,3\na,4,5,6",
+        "firm,43831,44197,44562\nb,1,2,3\na,4,5,6",
+    ],
+)
+def test_one_sensible_reading_needs_no_option(text, read, contents):
+    panel = read(text)
+    assert contents(panel) == PANEL and list(contents(panel)) == ["b", "a"]
+
+
+def test_a_column_for_each_series(read, contents):
+    text = "year,b,a\n2020,1,4\n2021,2,5\n2022,3,6\n"
+    with pytest.raises(JbfError, match=r"2 columns hold numbers: b, a\. Pass --target.*--wide"):
+        read(text)
+    assert contents(read(text, wide=True)) == contents(read(text, target=["b", "a"])) == PANEL
+    assert list(contents(read(text.replace("b,a", "2001,2002"), wide=True))) == ["2001", "2002"]
+    assert read(text, target="a").layout.single
+    with pytest.raises(JbfError, match="no column 'yaer' for --time. Did you mean year"):
+        read(text, time="yaer")
+
+
+def test_years_across_with_titles_and_empty_series(read, contents):
+    text = (
+        '"Source","Indicators",\n\n"Updated","2018-01-25",\n\n'
+        '"Name","Code","Indicator","2015","2016","2017",\n"Aland","ALA","Rate, per 1,000","","","",\n'
+        '"Bland","BLA","Rate, per 1,000","2.5","2","",\n"Cland","CLA","Rate, per 1,000","","","",\n'
+    )
+    assert contents(read(text)) == {
+        "Aland": ("2015-01-01", [None] * 3),
+        "Bland": ("2015-01-01", [2.5, 2, None]),
+        "Cland": ("2015-01-01", [None] * 3),
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Q1,Q2,Q3,Q4,Annual\n2020,1,2,3,4,10\n2021,5,6,7,8,26\n",
+        "Quarter,2020,2021\nQ1,1,5\nQ2,2,6\nQ3,3,7\nQ4,4,8\n",
+        ",2020,,,,2021,,,\n,Q1,Q2,Q3,Q4,Q1,Q2,Q3,Q4\nSales,1,2,3,4,5,6,7,8\n",
+    ],
+)
+def test_years_against_their_parts(text, read, contents):
+    assert list(contents(read(text)).values()) == [("2020-01-01", [1, 2, 3, 4, 5, 6, 7, 8])]
+
+
+def test_counters_across(read, contents):
+    assert contents(read("id,d_1,d_2,d_3\n5,1,0,2\n6,3,4,0\n")) == {
+        5: ("1", [1, 0, 2]),
+        6: ("1", [3, 4, 0]),
+    }
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [["007", "7"], ["NA", "null"], ["=1+1", "[red]"], ["1e3", "1.0"], ["1-1", "1-2"], [12, 3]],
+)
+@pytest.mark.parametrize("name", ["sku", "thing"])
+def test_ids_stay_as_typed(ids, name, read):
+    rows = (f"{key},2021-0{month},{month}.5\n" for key in ids for month in (1, 2, 3))
+    assert read(f"{name},date,y\n" + "".join(rows)).ids.tolist() == ids
+
+
+def test_several_id_columns(read):
+    rows = [f"{s},{i},2021-0{m},1.5,2\n" for s in (2, 1) for i in "xy" for m in (1, 2)]
+    text = "store,item,date,units,returns\n" + "".join(rows)
+    assert read(text, target="units").ids.tolist() == [(2, "x"), (2, "y"), (1, "x"), (1, "y")]
+    assert read(text, wide=True).ids[1] == (2, "x", "returns")
+    assert read(text, id="store", target="units", duplicates="sum").values.tolist() == [3] * 4
+
+
+def test_a_pivot_table_names_each_group_once(read, contents):
+    text = "shop,year,y\nb,2020,1\n,2021,2\n,2022,3\nb Total,,6\na,2020,4\n,2021,5\n,2022,6\n"
+    assert contents(read(text)) == PANEL
+    with pytest.raises(JbfError, match="line 4: the id 'shop' is empty"):
+        read("shop,year,y\nb,2020,1\nb,2021,2\n,2022,3\na,2020,4\n")
+
+
+def test_regressors_are_only_what_is_named(read):
+    rows = (f"2021-0{m},{m},{m * m},{2 * m * m + 1},5,{m > 3}\n" for m in range(1, 9))
+    text = "date,y,price,cost,tax,promo\n" + "".join(rows)
+    assert read(text, target="y").regressor_names == ()
+    panel = read(text, regressors=["promo", "price", "cost", "tax"])
+    assert panel.regressors[-1].tolist() == [1, 64, 129, 5]
+    assert [note.code for note in panel.notes] == ["collinear_regressor", "constant_regressor"]
+    assert read(text, target="y", regressors="y").regressors[:, 0].tolist() == list(range(1, 9))
+
+
+def frames():
+    days = [date(2020 + at, 1, 1) for at in range(3)] * 2
+    columns = {"unique_id": list("bbbaaa"), "ds": days, "y": [1, 2, 3, 4, 5, 6]}
+    plain = pd.DataFrame(columns)
+    dated = plain.astype({"ds": "datetime64[ns]"})
+    yield from (columns, plain.to_dict("records"), pa.table(columns), pl.LazyFrame(columns))
+    yield pl.DataFrame(columns).cast(
+        {"unique_id": pl.Enum(["a", "unused", "b"]), "y": pl.Decimal(9, 2)}
+    )
+    yield from (plain, plain.astype(str), dated.iloc[[2, 5, 0, 4, 3, 1]])
+    yield from (dated.astype({"ds": f"datetime64[{unit}]"}) for unit in ("s", "ms", "us"))
+    yield dated.astype({"unique_id": pd.CategoricalDtype(["a", "unused", "b"])})
+    yield from (dated.convert_dtypes(), dated.convert_dtypes(dtype_backend="pyarrow"))
+    yield dated.assign(ds=dated.ds.dt.to_period("Y"), junk=[[1]] * 6)
+    yield from (dated.set_index("ds"), dated.set_index(["unique_id", "ds"]).y)
+    yield dated.set_index(["unique_id", "ds"]).rename_axis([None, None])
+    yield dated.pivot(index="unique_id", columns="ds", values="y").iloc[::-1]
+
+
+@pytest.mark.parametrize("frame", frames())
+def test_every_kind_of_frame_reads_the_same(frame, read, contents):
+    panel = read(frame)
+    assert list(contents(panel).items()) == list(PANEL.items())
+    assert not panel.layout.squeeze
+
+
+def test_series(read, contents):
+    values = pd.Series([1.0, None, 3.0], pd.period_range("2021Q2", periods=3, freq="Q"))
+    assert contents(panel := read(values)) == {0: ("2021-04-01", [1, None, 3])}
+    assert panel.layout.squeeze
+    for undated in (pd.Series([1, None, 3], [7, 2, 5], "Int64"), pl.Series("t", [1, None, 3])):
+        assert contents(read(undated)) == {0: ("0", [1, None, 3])}
+    assert read(pd.Series([], dtype=float)).lengths.tolist() == [0]
+    assert read(values, regressors=np.arange(3)).regressors.tolist() == [[0], [1], [2]]
+
+
+def test_an_unnamed_frame_of_numbers_is_not_taken_for_time(read):
+    frame = pd.DataFrame([[1.0, 5, 9], [2, 6, 8], [3, 7, 7]])
+    assert read(frame, wide=True).lengths.tolist() == [3, 3, 3]
+
+
+def test_the_description_says_what_was_read(read):
+    found = read(long("unique_id,ds,y,price", "{id},{year},{y},{n}")).description
+    assert found.endswith(
+        "sales.csv: 2 series, 6 values, yearly, 2020 to 2022; "
+        "id: unique_id; time: ds; target: y; not used: price."
+    )
