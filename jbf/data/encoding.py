@@ -137,7 +137,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
 def _is_spelt_with(text: str, alphabet: str) -> bool:
     foreign = {letter for letter in text if not letter.isascii()} - _SIGNS
     # Other scripts come out as runs of accents, or with signs and capitals inside words.
-    garbled = r"[^\x00-\x7f\xa0]{4}|[a-z][À-Þ]|[^\W\d][£¥°©®§‰²³×…“”][a-z]|[£¥³][à-ÿ]"
+    garbled = r"[^\x00-\x7f\xa0]{4}|[a-z][À-ÞŁŚŹŻŠŽ]|[^\W\d][£¥°©®§‰²³×…“”][a-z]|[£¥³][à-ÿ]"
     return foreign <= set(alphabet + alphabet.upper()) and not re.search(garbled, text)
 
 

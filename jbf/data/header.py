@@ -52,8 +52,7 @@ class _Body:
             return True
         # Series may be named by numbers, but then the time column's name gives the header away.
         worded = [
-            at for at in self.typed[:3] if row[at].replace("_", " ").replace(" ", "").isalpha()
-        ]
+            at for at in self.typed[:3] if re.fullmatch(r"\D*[^\W\d]\D*", row[at])]
         if any(self.kinds[at] == "date" or is_time_name(row[at]) for at in worded):
             return False
         return self.matches(row) > 2 * self.labels(row)
@@ -193,7 +192,7 @@ def _names_periods(row: Row, above: list[Row], body: _Body) -> bool:
 
 
 def _names(headers: list[Row]) -> list[str]:
-    """The best header row names the columns; the others fill its gaps and tell twins apart."""
+    """The best row names the columns; the others fill its gaps and tell twins apart."""
 
     def merit(at: int) -> tuple[int, bool, int]:
         row = headers[at]

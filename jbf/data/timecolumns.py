@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from jbf.data.cells import kind_of
-from jbf.data.headings import is_id_name, is_part_label, is_time_name, part_of, words
+from jbf.data.headings import fold, is_id_name, is_part_label, is_time_name, part_of, words
 from jbf.data.notes import listing
 from jbf.data.numbers import sample
 from jbf.data.serials import are_years, parse_serials

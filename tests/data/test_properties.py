@@ -43,12 +43,12 @@ def random_file(rng):
         for key in ids
     }
     pattern, missing = rng.choice(FORMATS[frequency]), rng.choice(["", "NA", "..", "-", "#N/A"])
-    marks = str.maketrans(dict(zip(",.", rng.choice([("", "."), ",.", ".,", " ,", ("", ",")]))))
+    marks = rng.choice([{",": ""}, {}, {",": ".", ".": ","}, {",": " ", ".": ","}])
     money = rng.choice(["{}", "{}", "${}", "{} €", "{}%"])
 
     def cell(key, time):
         value = truth[key].get(time)
-        return missing if value is None else money.format(f"{value:,.2f}".translate(marks))
+        return missing if value is None else money.format(f"{value:,.2f}".translate(str.maketrans(marks)))
 
     order = rng.choice([list(times), list(times[::-1])])
     if shape == "across":

@@ -50,14 +50,15 @@ def test_a_column_for_each_series(read, contents):
     assert contents(read(text, wide=True)) == contents(read(text, target=["b", "a"])) == PANEL
     assert list(contents(read(text.replace("b,a", "2001,2002"), wide=True))) == ["2001", "2002"]
     assert read(text, target="a").layout.single
-    with pytest.raises(JbfError, match="no column 'yaer' for --time. Did you mean year"):
+    with pytest.raises(JbfError, match=r"no column 'yaer' for --time\. Did you mean year"):
         read(text, time="yaer")
 
 
 def test_years_across_with_titles_and_empty_series(read, contents):
     text = (
         '"Source","Indicators",\n\n"Updated","2018-01-25",\n\n'
-        '"Name","Code","Indicator","2015","2016","2017",\n"Aland","ALA","Rate, per 1,000","","","",\n'
+        '"Name","Code","Indicator","2015","2016","2017",\n'
+        '"Aland","ALA","Rate, per 1,000","","","",\n'
         '"Bland","BLA","Rate, per 1,000","2.5","2","",\n"Cland","CLA","Rate, per 1,000","","","",\n'
     )
     assert contents(read(text)) == {
