@@ -4,13 +4,64 @@
 along the first axis, and any further axes (such as draws) are carried along.
 """
 
+import dataclasses
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 _UNROLL = 4
 
 Pair = tuple[Array, Array]
+Lags = tuple[int, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Polynomial:
+    """Σ coefs[k] B^lags[k], holding only the powers that can be non-zero, in rising order.
+
+    A seasonal model has a handful of those, however long its season.
+    """
+
+    lags: Lags
+    coefs: Float[Array, "lag ..."]
+
+    @classmethod
+    def one_plus(cls, lags: Lags, terms: Float[Array, "lag ..."]) -> "Polynomial":
+        """1 + Σ terms[k] B^lags[k]."""
+        return cls((0, *lags), monic(terms))
+
+    @property
+    def degree(self) -> int:
+        """The highest power."""
+        return self.lags[-1]
+
+    def at(self, lags: Sequence[int] | np.ndarray) -> Float[Array, "..."]:
+        """The coefficients of any array of powers, with 0 for those that it lacks."""
+        wanted = np.asarray(lags, np.int32)
+        held = np.isin(wanted, self.lags)
+        return _take(self.coefs, np.where(held, np.searchsorted(self.lags, wanted), -1))
+
+    def __mul__(self, other: "Polynomial") -> "Polynomial":
+        few, many = sorted((self, other), key=lambda factor: len(factor.lags))
+        lags = product_lags(self.lags, other.lags)
+        moved = many.at(np.subtract.outer(lags, few.lags).T)
+        return Polynomial(lags, jnp.sum(few.coefs[:, None] * moved, axis=0))
+
+
+def product_lags(first: Lags, second: Lags) -> Lags:
+    """The powers of a product. Those that coincide are merged."""
+    return tuple(sorted({one + other for one in first for other in second}))
+
+
+def differencing(ordinary: int, seasonal: int, season: int, dtype: jnp.dtype) -> Polynomial:
+    """(1 − B)ᵈ (1 − Bˢ)ᴰ."""
+    coefs = np.ones(1)
+    for lag in [1] * ordinary + [season] * seasonal:
+        coefs = np.pad(coefs, (0, lag)) - np.pad(coefs, (lag, 0))
+    return Polynomial(tuple(np.flatnonzero(coefs).tolist()), jnp.asarray(coefs[coefs != 0], dtype))
 
 
 def from_partial(partial: Float[Array, "lag ..."]) -> Float[Array, "lag ..."]:
@@ -55,3 +106,9 @@ def is_stationary(ar: Float[Array, "lag ..."]) -> Bool[Array, "..."]:
 def monic(terms: Float[Array, "lag ..."]) -> Float[Array, "power ..."]:
     """The coefficients of 1 + Σ terms[k] Bᵏ⁺¹, from the power 0 up."""
     return jnp.concatenate([jnp.ones((1, *terms.shape[1:]), terms.dtype), terms])
+
+
+def _take(coefs: Float[Array, "lag ..."], index: np.ndarray) -> Float[Array, "..."]:
+    """coefs[index], with 0 where the index is −1."""
+    padded = jnp.concatenate([jnp.zeros_like(coefs[:1]), coefs])
+    return padded[(index + 1).astype(np.int32)]
