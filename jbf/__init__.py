@@ -1,1 +1,47 @@
-"""Differentiable Bayesian forecasting."""
+"""Differentiable Bayesian forecasting: `jbf.fit(data).forecast(12).to_frame()`.
+
+Names load on first use, so that importing jbf neither imports JAX nor changes its settings.
+"""
+
+from typing import TYPE_CHECKING
+
+from jbf._lazy import exports
+
+if TYPE_CHECKING:
+    from jbf.api.backtest import backtest as backtest
+    from jbf.api.fit import Fit as Fit
+    from jbf.api.fit import fit as fit
+    from jbf.api.fit import load as load
+    from jbf.api.forecast import Forecast as Forecast
+    from jbf.api.tune import tune as tune
+    from jbf.errors import JbfError as JbfError
+    from jbf.errors import JbfWarning as JbfWarning
+    from jbf.models.arima import ARIMA as ARIMA
+    from jbf.models.arima import NUTS as NUTS
+    from jbf.models.auto import Auto as Auto
+    from jbf.models.linear import AR as AR
+    from jbf.models.linear import Constant as Constant
+    from jbf.models.linear import Regression as Regression
+    from jbf.models.priors import About as About
+    from jbf.models.priors import Jeffreys as Jeffreys
+    from jbf.models.priors import Minnesota as Minnesota
+    from jbf.models.priors import Normal as Normal
+    from jbf.models.priors import NormalGamma as NormalGamma
+    from jbf.models.priors import Weak as Weak
+
+__version__ = "0.1.0"
+
+__all__, __getattr__, __dir__ = exports(
+    __name__,
+    {
+        "jbf.api.fit": ["fit", "load", "Fit"],
+        "jbf.api.forecast": ["Forecast"],
+        "jbf.api.tune": ["tune"],
+        "jbf.api.backtest": ["backtest"],
+        "jbf.models.auto": ["Auto"],
+        "jbf.models.linear": ["Constant", "Regression", "AR"],
+        "jbf.models.arima": ["ARIMA", "NUTS"],
+        "jbf.models.priors": ["Weak", "Jeffreys", "Normal", "NormalGamma", "Minnesota", "About"],
+        "jbf.errors": ["JbfError", "JbfWarning"],
+    },
+)

@@ -1,4 +1,4 @@
-"""The container of saved priors and fits: one safetensors file with a JSON header, and no pickle."""
+"""The container of saved priors and fits: a safetensors file with a JSON header, and no pickle."""
 
 import hashlib
 import json

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import logsumexp, ndtri
+from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Float
 
 from jbf.core import student
@@ -71,14 +72,25 @@ class Mixture(NamedTuple):
         dof = jnp.full((1, 1), dof, loc.dtype)
         return cls(log_weight, loc, scale, dof, jnp.zeros(horizon, loc.dtype))
 
-    def quantile(self, probability: Float[ArrayLike, ""]) -> Float[Array, " horizon"]:
-        """The quantile at every step. Gradients pass through by implicit differentiation."""
+    def quantile(
+        self, probability: Float[ArrayLike, ""], search_dtype: DTypeLike | None = None
+    ) -> Float[Array, " horizon"]:
+        """The quantile at every step. Gradients pass through by implicit differentiation.
+
+        A float32 `search_dtype` is several times faster, and within 1e-4 of the law's spread.
+        """
         probability = jnp.asarray(probability, self.loc.dtype)
         if self._is_closed_form:
             distance = self._unwarp(self.loc + self.scale * student.quantile(probability, self.dof))
             result = self.origin + distance[:, 0]
         else:
-            result = self.origin + _solve(self._replace(first=None), probability)
+            side = jnp.where(probability > 0.5, -1, 1).astype(probability.dtype)
+            tail = jnp.where(probability > 0.5, 1 - probability, probability)
+            # Without a warp the law can be centred first, so that a narrower dtype loses nothing.
+            centre = jax.lax.stop_gradient(self.bulk()[0]) if self.warp is None else 0 * self.origin
+            problem = (self._replace(loc=self.loc - centre[:, None], first=None), tail, side)
+            problem = jax.tree.map(lambda x: x.astype(search_dtype or tail.dtype), problem)
+            result = self.origin + centre + _solve(*problem).astype(tail.dtype)
         return result if self.first is None else result.at[:1].set(self.first.quantile(probability))
 
     def cdf(self, values: Float[Array, " horizon"]) -> Float[Array, " horizon"]:
@@ -137,18 +149,19 @@ class _Search(NamedTuple):
 
 
 @jax.custom_jvp
-def _solve(law: Mixture, probability: Float[Array, ""]) -> Float[Array, " horizon"]:
+def _solve(
+    law: Mixture, tail: Float[Array, ""], side: Float[Array, ""]
+) -> Float[Array, " horizon"]:
     """Newton's method on Φ⁻¹(CDF), which is nearly linear, with bisection as the safeguard."""
-    side = jnp.where(probability > 0.5, -1, 1).astype(probability.dtype)
-    target = side * ndtri(jnp.minimum(probability, 1 - probability))
+    target = side * ndtri(tail)
     centre, spread = law.bulk()
     precision = jnp.finfo(centre.dtype)
     # A step is still taken from a point that meets the tolerance, which squares the error.
     tolerance = float(precision.eps) ** 0.37
 
     def score(position: Array) -> Array:
-        tail = _tail(law, centre + spread * position, side)
-        return side * ndtri(jnp.clip(tail, precision.tiny, 1 - precision.eps))
+        reached = _tail(law, centre + spread * position, side)
+        return side * ndtri(jnp.clip(reached, precision.tiny, 1 - precision.eps))
 
     def step(search: _Search) -> _Search:
         position = search.position
@@ -176,12 +189,10 @@ def _solve(law: Mixture, probability: Float[Array, ""]) -> Float[Array, " horizo
 
 
 @_solve.defjvp
-def _solve_jvp(
-    primals: tuple[Mixture, Array], tangents: tuple[Mixture, Array]
-) -> tuple[Array, Array]:
-    """From F(q, θ) = p: dq = (dp − ∂F/∂θ dθ) / f(q)."""
-    (law, probability), (law_change, probability_change) = primals, tangents
-    root, below = _solve(law, probability), jnp.ones_like(probability)
-    _, density = jax.jvp(lambda x: _tail(law, x, below), (root,), (jnp.ones_like(root),))
-    _, cdf_change = jax.jvp(lambda moved: _tail(moved, root, below), (law,), (law_change,))
-    return root, (probability_change - cdf_change) / density
+def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """From F(q, θ) = p: dq = (dp − ∂F/∂θ dθ) / (∂F/∂q)."""
+    (law, _, side), (law_change, tail_change, _) = primals, tangents
+    root = _solve(*primals)
+    _, slope = jax.jvp(lambda x: _tail(law, x, side), (root,), (jnp.ones_like(root),))
+    _, change = jax.jvp(lambda moved: _tail(moved, root, side), (law,), (law_change,))
+    return root, (tail_change - change) / slope

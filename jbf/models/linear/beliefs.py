@@ -22,7 +22,7 @@ class Standard(NamedTuple):
     column_deviation: Float[Array, " column"]
 
     def belief(self, level: Array, deviation: Array, noise: Array, dof: Array) -> Belief:
-        """For values about `level` ± `deviation`, with errors guessed from `dof` rows at `noise`."""
+        """For values about `level` ± `deviation`, and errors guessed at `noise` by `dof` rows."""
         one = jnp.ones(1, self.mean.dtype)
         rows = jnp.diag(jnp.concatenate([one, self.column_deviation]))
         rows = rows.at[0, 1:].set(self.column_mean)

@@ -1,0 +1,145 @@
+"""Runs work over a panel in chunks of few shapes, so that memory is bounded and little compiles."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jbf.api import programs
+from jbf.api.progress import progress
+from jbf.api.state import FitState, PerSeries
+
+_LENGTHS = np.unique([16, *(size << shift for size in (32, 48) for shift in range(26))])
+_HORIZONS = np.unique([1, 2, 4, 6, 8, 12, 18, 24, *_LENGTHS[1:]])
+_WORTH_A_COMPILE = 500_000  # Padded values; fewer than these take less time than a compile.
+
+
+@dataclasses.dataclass(frozen=True)
+class Chunk:
+    """Some series, padded in number by repeating the last, and in time to `length`."""
+
+    state: FitState
+    rows: PerSeries
+    padded: PerSeries
+    length: int
+    horizon: int
+    arguments: tuple[Any, Any]
+
+    def run(self, task: programs.Task, *each: Any) -> Any:
+        """The task on each padded series. `each` has their arguments; results stay on the device."""
+        device = self.state.setup.device
+        return programs.run(task, *self.arguments, self._known, *device.spread(each))
+
+    def fetch(self, results: Any) -> Any:
+        """Results on the host, without the padding."""
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(self.rows)], results)
+
+    def keep(self, results: Any) -> Any:
+        """Results without the padding, left on an accelerator if that is where they are."""
+        if self.state.setup.device.platform == "cpu":
+            return self.fetch(results)
+        return jax.tree.map(lambda leaf: leaf[: len(self.rows)], results)
+
+    @functools.cached_property
+    def _known(self) -> Any:
+        state = self.state
+        if state.setup.bound.window:
+            return state.setup.device.spread(state.series(self.padded, self.length))
+        return state.setup.device.spread(take(state.posterior, self.padded))
+
+
+def map_chunks(
+    state: FitState,
+    rows: PerSeries,
+    work: Callable[[Chunk], Any],
+    label: str,
+    *,
+    lengths: PerSeries | None = None,
+    horizons: PerSeries | int = 0,
+    per_step: int = 0,
+) -> list[tuple[PerSeries, Any]]:
+    """Calls `work` on every chunk of `rows`, and returns each chunk's rows with its result.
+
+    `lengths` says how much of each series in the panel the work reads, if more than a posterior
+    does; `horizons` how far ahead it looks; `per_step` how many more numbers each step needs.
+    """
+    device = state.setup.device
+    chunks = list(_chunks(state, rows, lengths, horizons, per_step))
+
+    def one(chunk: Chunk) -> Any:
+        with device.entered():
+            return work(dataclasses.replace(chunk))  # A copy, whose cached inputs are then freed.
+
+    pieces = []
+    pool = ThreadPoolExecutor(device.threads) if min(device.threads, len(chunks)) > 1 else None
+    try:
+        with progress(label, len(rows)) as advance:
+            for chunk, result in zip(chunks, (pool.map if pool else map)(one, chunks), strict=True):
+                pieces.append((chunk.rows, result))
+                advance(len(chunk.rows))
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
+    return pieces
+
+
+def stack(pieces: Sequence[tuple[PerSeries, Any]], count: int) -> Any:
+    """One pytree for `count` series from pieces of it. A later piece wins; the rest is NaN or 0."""
+
+    def one(*leaves: Any) -> Any:
+        if any(isinstance(leaf, jax.Array) for leaf in leaves):
+            source = np.zeros(count, np.int32)
+            order = np.concatenate([rows for rows, _ in pieces])
+            source[order] = np.arange(len(order))
+            return jnp.concatenate(leaves)[source]
+        first = leaves[0]
+        whole = np.full(
+            (count, *first.shape[1:]), np.nan if first.dtype.kind == "f" else 0, first.dtype
+        )
+        for (rows, _), leaf in zip(pieces, leaves, strict=True):
+            whole[rows] = leaf
+        return whole
+
+    return jax.tree.map(one, *(result for _, result in pieces))
+
+
+def take(tree: Any, rows: PerSeries) -> Any:
+    """Some series of a stacked pytree."""
+    return jax.tree.map(lambda leaf: leaf[rows], tree)
+
+
+def _chunks(
+    state: FitState, rows: PerSeries, lengths: PerSeries | None, horizons: Any, per_step: int
+) -> Iterator[Chunk]:
+    setup, window = state.setup, state.setup.bound.window
+    if lengths is None and window:
+        lengths = state.stop - state.visible
+    padded = np.zeros(len(rows), int) if lengths is None else _length_buckets(lengths[rows], window)
+    horizons = np.broadcast_to(horizons, len(state))[rows]
+    ahead = np.where(horizons > 0, _HORIZONS[np.searchsorted(_HORIZONS, horizons)], 0)
+    shapes = padded << 32 | ahead
+    for shape in np.unique(shapes).tolist():
+        group, length, horizon = rows[shapes == shape], shape >> 32, shape & 0xFFFFFFFF
+        footprint = setup.bound.footprint(length, horizon) + per_step * horizon
+        size = setup.device.chunk(len(group), max(footprint, 1))
+        arguments = setup.arguments(length, horizon)
+        for begin in range(0, len(group), size):
+            own = group[begin : begin + size]
+            filled = own[np.minimum(np.arange(size), len(own) - 1)]
+            yield Chunk(state, own, filled, length, horizon, arguments)
+
+
+def _length_buckets(lengths: PerSeries, window: int | None) -> PerSeries:
+    """Rounds lengths up, and lets a bucket join a longer one when that costs less than a compile."""
+    padded = np.minimum(_LENGTHS[np.searchsorted(_LENGTHS, lengths)], window or _LENGTHS[-1])
+    sizes, counts = np.unique(padded, return_counts=True)
+    target = sizes.copy()
+    for index in range(len(sizes) - 2, -1, -1):
+        if counts[index] * (target[index + 1] - sizes[index]) < _WORTH_A_COMPILE:
+            target[index] = target[index + 1]
+    return target[np.searchsorted(sizes, padded)]

@@ -1,0 +1,133 @@
+"""Where the work runs, and in what precision. Nothing here changes a global JAX setting."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, get_args
+
+import jax
+import numpy as np
+
+from jbf.errors import JbfError
+
+Platform = Literal["auto", "cpu", "gpu", "tpu"]
+Precision = Literal["auto", "float32", "float64"]
+
+_CPU_CHUNK_BYTES = 2**24  # Small enough to stay in the cache, large enough to hide the dispatch.
+_EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """A platform and a precision. With several devices, a chunk's series are spread over them."""
+
+    platform: Platform = field(
+        default="auto", metadata={"help": "Where to run; auto takes an accelerator if present."}
+    )
+    dtype: Precision = field(
+        default="auto", metadata={"help": "auto is float64 on a CPU and float32 elsewhere."}
+    )
+    chunk_size: int | None = field(
+        default=None, metadata={"help": "Series in one call; by default it follows the memory."}
+    )
+
+    def __post_init__(self) -> None:
+        for name, choices in (("platform", Platform), ("dtype", Precision)):
+            if getattr(self, name) not in get_args(choices):
+                raise JbfError(
+                    f"The device's {name} is {getattr(self, name)!r}; "
+                    f"choose from {', '.join(get_args(choices))}."
+                )
+        size = self.chunk_size
+        if size is not None and (not isinstance(size, int | np.integer) or size < 1):
+            raise JbfError(f"chunk_size is {size!r}; it must be a whole number from 1 up.")
+
+    @classmethod
+    def of(cls, device: Any = "auto", dtype: Any = None, chunk_size: int | None = None) -> "Device":
+        """From the keywords of the Python interface, with each `auto` settled and checked."""
+        chosen = device if isinstance(device, Device) else cls(platform=device)
+        if dtype is not None:
+            chosen = replace(
+                chosen, dtype=dtype if isinstance(dtype, str) else np.dtype(dtype).name
+            )  # type: ignore[arg-type]
+        platform = chosen.devices[0].platform
+        if platform == "tpu" and chosen.dtype == "float64":
+            raise JbfError("A TPU has no float64. Set the dtype to float32, or the device to cpu.")
+        default: Precision = "float64" if platform == "cpu" else "float32"
+        return cls(
+            platform=platform,
+            dtype=default if chosen.dtype == "auto" else chosen.dtype,
+            chunk_size=chosen.chunk_size if chunk_size is None else chunk_size,
+        )
+
+    @property
+    def devices(self) -> list[Any]:
+        """This machine's devices of the platform."""
+        try:
+            return jax.local_devices(backend=None if self.platform == "auto" else self.platform)
+        except RuntimeError:
+            extra = _EXTRAS.get(self.platform)
+            remedy = (
+                f"Install JAX for it with `pip install '.[{extra}]'`"
+                if extra
+                else "Unset JAX_PLATFORMS"
+            )
+            raise JbfError(
+                f"The device {self.platform} was asked for, but JAX finds none. {remedy}, or choose "
+                "another (device.platform=auto on the command line)."
+            ) from None
+
+    @property
+    def threads(self) -> int:
+        """How many chunks to run at once. XLA keeps one core busy on programs of this size."""
+        if self.platform != "cpu" or len(self.devices) > 1:
+            return 1
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, 32)
+
+    def chunk(self, count: int, footprint: int) -> int:
+        """How many of `count` series, each needing `footprint` numbers, go into one call.
+
+        The sizes are few, so that compiled programs serve other panels too.
+        """
+        devices = self.devices
+        if self.chunk_size is not None:
+            return -(-self.chunk_size // len(devices)) * len(devices)
+        memory = (devices[0].memory_stats() or {}).get("bytes_limit")
+        budget = memory // 8 if memory and self.platform != "cpu" else _CPU_CHUNK_BYTES
+        room = max(budget // (footprint * np.dtype(self.dtype).itemsize), 1)
+        share, size = -(-count // len(devices)), 1
+        while size * 2 < share or size == 1 < share:
+            size *= 8
+        return min(size, 1 << (room.bit_length() - 1)) * len(devices)
+
+    @contextlib.contextmanager
+    def entered(self) -> Iterator[None]:
+        """JAX's settings for this thread: enter it around array creation, `jit` and `grad`."""
+        with (
+            jax.enable_x64(self.dtype == "float64"),
+            jax.default_matmul_precision("highest"),
+            jax.default_device(self.devices[0]),
+        ):
+            yield
+
+    def cast(self, tree: Any) -> Any:
+        """Floats to this precision. Host arrays stay on the host until a program takes them."""
+
+        def one(leaf: Any) -> Any:
+            array = leaf if isinstance(leaf, jax.Array) else np.asarray(leaf)
+            if array.dtype.kind != "f" or array.dtype == self.dtype:
+                return array
+            with np.errstate(over="ignore"):
+                return array.astype(self.dtype)
+
+        return jax.tree.map(one, tree)
+
+    def spread(self, tree: Any) -> Any:
+        """Casts a chunk, and shards its leading axis if there are several devices."""
+        devices, tree = self.devices, self.cast(tree)
+        if len(devices) == 1:
+            return tree
+        mesh = jax.sharding.Mesh(np.array(devices), ("series",))
+        return jax.device_put(tree, jax.NamedSharding(mesh, jax.P("series")))

@@ -1,0 +1,90 @@
+"""Everything that a user chose for a fit, checked against the data and ready to run."""
+
+import dataclasses
+import functools
+import os
+from typing import Any
+
+import jax
+import numpy as np
+
+from jbf.api import programs
+from jbf.api.arguments import whole
+from jbf.api.device import Device
+from jbf.api.scaling import BoxCox
+from jbf.data import Limits, Panel
+from jbf.errors import JbfError
+from jbf.models import registry
+from jbf.models.priors import About
+from jbf.models.protocol import Inference, Model, Prior
+from jbf.models.transform import box_cox_power
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Setup:
+    """`model` is the user's own; `bound` is the one that runs."""
+
+    model: Model
+    bound: Model
+    prior: Prior
+    inference: str | Inference
+    season: int
+    seed: int
+    device: Device
+    limits: Limits
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        model: Model | None = None,
+        prior: Prior | str | os.PathLike[str] | None = None,
+        *,
+        season: int | None = None,
+        inference: str | Inference = "conjugate",
+        seed: int = 0,
+        device: Device | None = None,
+        limits: Limits | None = None,
+    ) -> "Setup":
+        limits = Limits.of(limits)
+        if isinstance(prior, str | os.PathLike):
+            from jbf.api.storage import load_prior
+
+            prior = load_prior(prior)
+        if model is None:
+            model = registry.lookup("model", "constant" if isinstance(prior, About) else "auto")()  # type: ignore[assignment]
+        if not isinstance(model, Model):
+            raise JbfError(f"The model is {model!r}. Pass one such as jbf.Auto() or jbf.AR(2).")
+        if not isinstance(prior, Prior | None):
+            raise JbfError(f"The prior is {prior!r}. Pass one such as jbf.Jeffreys(), or a path.")
+        season = whole(panel.calendar.season if season is None else season, "season")
+        limits.check("season", season, "The season")
+        for name, size in model.sizes.items():
+            limits.check(name, size, f"The model's {name}")
+        bound = model.bind(season=season, regressors=panel.regressor_names, inference=inference)
+        for name, size in bound.sizes.items():
+            limits.check(name, size, f"The model's {name}")
+        prior = bound.default_prior() if prior is None else prior
+        bound.check_prior(prior)
+        if prior.kind == "learned":
+            from jbf.api.learned import learned_prior
+
+            prior = learned_prior(season)
+        seed = whole(seed, "seed", 0)
+        return cls(model, bound, prior, inference, season, seed, device or Device.of(), limits)
+
+    @functools.cached_property
+    def transform(self) -> BoxCox:
+        return BoxCox(box_cox_power(getattr(self.model, "transform", None)))
+
+    def arguments(self, length: int, horizon: int) -> tuple[Model, Any]:
+        """The model and the prepared prior, as the programs take them."""
+        model, prior = self.bound, self.prior
+        if "transform" in model.options():  # The host applies it, so it need not recompile.
+            model = model.replace(transform="none")
+        if type(model).prepare is not Model.prepare:
+            host = Device.of("cpu", "float64")
+            with host.entered():
+                prior = programs.prepare(*host.cast((model, prior)), length, horizon)
+            prior = jax.tree.map(np.asarray, prior)
+        return self.device.cast((model, prior))

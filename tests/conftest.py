@@ -1,0 +1,21 @@
+"""Settings for every test: compiled programs are shared between runs."""
+
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+CACHE = Path(__file__).parents[1] / ".cache" / f"tests-{jax.__version__}"
+
+jax.config.update("jax_compilation_cache_dir", str(CACHE))
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+# Commands that tests start must not write to the user's own cache.
+os.environ["JBF_CACHE_DIR"] = str(CACHE)
+
+
+@pytest.fixture
+def x64():
+    """Float64 for the pure layers, with implicit rank promotion forbidden."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
+        yield
