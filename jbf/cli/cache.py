@@ -1,0 +1,38 @@
+"""The folder of compiled programs. They are code, so nobody else may be able to write there."""
+
+import os
+from pathlib import Path
+
+from jbf.cli.output import say
+
+
+def cache_folder() -> Path | None:
+    """`JBF_CACHE_DIR`, or else the user's cache folder; None if there is no safe one to use."""
+    chosen = os.environ.get("JBF_CACHE_DIR")
+    if chosen == "":
+        return None
+    try:
+        if chosen is None:
+            from platformdirs import user_cache_dir
+
+            chosen = user_cache_dir("jbf", appauthor=False)
+        # A folder of its own can be private without a change to the one that the user named.
+        base = Path(chosen).expanduser().resolve()
+        folder = base / "programs"
+        base.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if _is_private(folder):
+            return folder
+    except (OSError, RuntimeError):
+        return None
+    say(f"note: others can write to {folder}, so nothing is cached there. Set JBF_CACHE_DIR.")
+    return None
+
+
+def _is_private(folder: Path) -> bool:
+    if not hasattr(os, "geteuid"):  # Windows keeps the user's folders private by its own means.
+        return True
+    own, parent = folder.lstat(), folder.parent.stat()
+    replaceable = parent.st_mode & 0o002 and not parent.st_mode & 0o1000
+    trusted = own.st_uid == os.geteuid() and parent.st_uid in (0, os.geteuid())
+    return trusted and not own.st_mode & 0o022 and not replaceable

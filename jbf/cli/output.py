@@ -1,0 +1,62 @@
+"""Results go to a file or to standard output, and everything else to standard error."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import jbf.data
+from jbf.data import Note, printable
+from jbf.data.notes import listing
+from jbf.errors import JbfError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_MOST_FAILURES = 100
+
+
+def say(text: object) -> None:
+    """One line on standard error, which is never a reason to fail."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(printable(text), file=sys.stderr)
+
+
+def check_outputs(inputs: Iterable[str], table: str | None = None, *others: str | None) -> None:
+    """Refuses, before any work, outputs that cannot be written or would overwrite anything read."""
+    paths = [path for path in (table if table != "-" else None, *others) if path is not None]
+    for path in paths:
+        jbf.data.check_output(path, inputs)
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
+        raise JbfError(f"Two outputs are both named {paths[0]}. Give each its own file.")
+    if table not in (None, "-"):
+        jbf.data.table_format(table)
+
+
+def emit(table: "pl.DataFrame", path: str | None = None) -> None:
+    """Writes a file, or prints a readable table on a terminal and full-precision CSV in a pipe."""
+    if path not in (None, "-"):
+        jbf.data.write_table(table, path)
+    elif sys.stdout.isatty():
+        from jbf.cli.terminal import readable
+
+        print(readable(table))
+    else:
+        sys.stdout.write(jbf.data.csv_text(table))
+    sys.stdout.flush()
+
+
+def tell(notes: Iterable[Note], status: Iterable[str] = ()) -> int:
+    """Prints the notes, failures last, and returns the exit status that they amount to."""
+    causes = set(status) - {"ok"}
+    for note in sorted(notes, key=lambda note: note.code in causes):
+        if note.code not in causes:
+            say(f"note: {note}")
+        elif len(note.series) > 1:
+            names = listing(note.series, _MOST_FAILURES)
+            say(f"failed: {len(note.series):,} series ({names}): {note.message}")
+        else:
+            say(f"failed: {note}")
+    return int(bool(causes))

@@ -1,0 +1,136 @@
+"""Arguments. A flag that stands for a config key takes its help and its type from that key."""
+
+import argparse
+import difflib
+import importlib
+import re
+from dataclasses import fields
+from typing import Any, NoReturn
+
+from jbf.cli import COMMANDS
+from jbf.data import ReadOptions
+from jbf.errors import JbfError
+from jbf.experiments import keys
+from jbf.experiments.config import Config
+from jbf.experiments.settings import SHORT_FORMS, Settings, from_overrides, is_override
+
+_NEGATIVE = re.compile(r"-\.?\d")
+_METAVARS = {
+    **dict.fromkeys(["id", "time", "target", "regressors"], "COL"),
+    **{"future": "FILE", "horizon": "H", "season": "M", "quantiles": "P,P", "origin": "DATE"},
+}
+_REPEATED = ("id", "time", "target", "regressors", "missing")
+_SWITCHES = ("wide", "day_first")
+_EPILOG = "KEY=VALUE sets any config key, as in model.kind=ar model.p=2. See docs/reference.md."
+
+
+class Parser(argparse.ArgumentParser):
+    """One command's arguments. Parsing gives a namespace with a `config` in it."""
+
+    def __init__(self, command: str) -> None:
+        super().__init__(f"jbf {command}", description=COMMANDS[command], allow_abbrev=False)
+        self.operands: list[str] = []
+        self.optional = 0
+
+    def takes(self, *operands: str, optional: int = 0, usage: str = "") -> None:
+        """Names the positional arguments, of which the last `optional` may be left out."""
+        self.operands, self.optional = list(operands), optional
+        self.usage = f"{self.prog} {usage or ' '.join(operands)} [options] [KEY=VALUE ...]"
+        self.epilog = _EPILOG
+        if "CONFIG" not in operands:
+            self.add_argument("--config", metavar="FILE", help="A YAML file of settings.")
+
+    def settings(self, *dotted: str, group: Any = None) -> None:
+        """Adds a flag for each config key."""
+        for key in dotted:
+            section, name = key.split(".")
+            option = keys.options(keys.declaring_class(section))[name]
+            flag = "--regressor" if name == "regressors" else f"--{name.replace('_', '-')}"
+            how: dict[str, Any] = {"metavar": _METAVARS.get(name, name.upper())}
+            if name in _REPEATED:
+                how["action"] = "append"
+            elif name in _SWITCHES:
+                is_two_way = option.default is None
+                how = {"action": argparse.BooleanOptionalAction if is_two_way else "store_true"}
+            text = option.metadata["help"].replace("%", "%%")
+            (group or self).add_argument(flag, dest=key, default=None, help=text, **how)
+
+    def reading(self) -> None:
+        """Adds the flags that say how to read a table."""
+        group = self.add_argument_group("reading the data (inferred unless given)")
+        self.settings(*(f"data.{option.name}" for option in fields(ReadOptions)), group=group)
+
+    def output(self, help: str = "", metavar: str = "FILE", required: bool = False) -> None:
+        """Adds --output, by default for a table."""
+        help = help or "Write a .csv, .tsv, .parquet or .xlsx file instead of standard output."
+        self.add_argument("-o", "--output", metavar=metavar, required=required, help=help)
+
+    def parse(self, argv: list[str]) -> argparse.Namespace:
+        """Flags, operands and overrides may come in any order."""
+        split = argv.index("--") if "--" in argv else len(argv)
+        arguments, rest = self.parse_known_args(_joined(argv[:split]))
+        for unknown in (it for it in rest if it.startswith("-") and it != "-"):
+            raise JbfError(f"There is no option {unknown}. {self._hint(unknown)}")
+        operands = [it for it in rest if not is_override(it)] + argv[split + 1 :]
+        self._count(operands)
+        for at, name in enumerate(self.operands):
+            setattr(arguments, name.lower(), operands[at] if at < len(operands) else None)
+        given: Settings = {k: v for k, v in vars(arguments).items() if "." in k and v is not None}
+        if getattr(arguments, "data", None) is not None:
+            given["data.path"] = arguments.data
+        overrides = from_overrides(list(filter(is_override, rest)))
+        arguments.overrides = overrides | given
+        return arguments
+
+    def error(self, message: str) -> NoReturn:
+        raise JbfError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+    def _count(self, operands: list[str]) -> None:
+        if len(operands) < len(self.operands) - self.optional:
+            self.error(f"{self.operands[len(operands)]} is missing")
+        if len(operands) > len(self.operands):
+            wanted = " ".join(self.operands) or "no file"
+            self.error(
+                f"{operands[len(self.operands)]} is one argument too many: {self.prog} takes "
+                f"{wanted}, and settings as KEY=VALUE with no spaces"
+            )
+
+    def _hint(self, unknown: str) -> str:
+        flag = unknown.partition("=")[0]
+        name = flag.lstrip("-").replace("-", "_")
+        if name in SHORT_FORMS:
+            return f"Did you mean {SHORT_FORMS[name]}=...?"
+        known = [it for action in self._actions for it in action.option_strings if len(it) > 2]
+        started = [it for it in known if it.startswith(f"--{name}")]
+        for close in started or difflib.get_close_matches(flag, known, n=1, cutoff=0.75):
+            return f"Did you mean {close}?"
+        key = keys.nearest_key(name)
+        return f"Did you mean {key}=...?" if key else f"See `{self.prog} --help`."
+
+
+def parser_for(command: str) -> Parser:
+    """The parser that a command declares."""
+    parser = Parser(command)
+    importlib.import_module(f"jbf.cli.{command}").declare(parser)
+    return parser
+
+
+def config_of(arguments: argparse.Namespace) -> Config:
+    """The checked config of a command: its file, then KEY=VALUE, then flags and DATA."""
+    from jbf.cli.output import say
+
+    config = Config.load(arguments.config, arguments.overrides).check()
+    if config.left_out:
+        say(f"note: left out {', '.join(config.left_out)}, which the new kind does not take.")
+    return config
+
+
+def _joined(argv: list[str]) -> list[str]:
+    """`--shift -1e3` as `--shift=-1e3`, since argparse takes most negative values for flags."""
+    joined: list[str] = []
+    for argument in argv:
+        if _NEGATIVE.match(argument) and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined

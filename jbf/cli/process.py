@@ -1,0 +1,55 @@
+"""What the command line may do because it owns its process, and a library may not."""
+
+import atexit
+import contextlib
+import gc
+import os
+import signal
+import sys
+import warnings
+
+_owned = False
+
+
+def prepare() -> None:
+    """Settings that must come before any heavy import."""
+    global _owned
+    _owned = True
+    # Importing JAX makes a few hundred thousand objects and almost no garbage.
+    gc.set_threshold(200_000, 20, 100)
+    # Leave through the handlers that remove temporary files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if sys.stdout is None:
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    elif sys.stdout.isatty():
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    else:
+        sys.stdout.reconfigure(encoding="utf-8", newline="")  # type: ignore[union-attr]
+
+
+def start_work() -> None:
+    """Switches on the compilation cache, through the environment so that workers inherit it."""
+    if not _owned:
+        return
+    from jbf.cli.cache import cache_folder
+
+    if not os.environ.get("JBF_DEBUG"):
+        warnings.simplefilter("ignore")
+        os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    if folder := cache_folder():
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+        os.environ["JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES"] = "-1"
+    else:
+        os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+
+
+def finish(status: int) -> int:
+    """Ends the process without taking JAX apart object by object, which is slow."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    if os.environ.get("JBF_DEBUG"):  # Profilers report after main returns.
+        return status
+    atexit._run_exitfuncs()
+    os._exit(status)

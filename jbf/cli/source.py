@@ -1,0 +1,23 @@
+"""DATA or MODEL as a panel or a fit, with a line on standard error that says what was read."""
+
+from jbf import Fit
+from jbf.api.storage import is_saved
+from jbf.cli.output import say
+from jbf.data import Panel
+from jbf.experiments import jobs
+from jbf.experiments.config import Config
+
+
+def panel_of(config: Config) -> Panel:
+    panel = jobs.read(config)
+    say(panel.description)
+    return panel
+
+
+def fit_of(config: Config) -> Fit:
+    path = jobs.data_path(config)
+    if not is_saved(path):
+        return jobs.fit(config, panel_of(config))
+    fit = jobs.load(config, path)
+    say(f"Loaded {path}: {fit!r}.")
+    return fit

@@ -1,0 +1,1 @@
+"""Work described by configs: single jobs, sweeps, simulations and files too big for memory."""

@@ -1,0 +1,86 @@
+"""The calls of the Python interface that a config stands for."""
+
+from typing import TYPE_CHECKING, Any
+
+import jbf
+from jbf.api import storage
+from jbf.data import Panel, ReadOptions, read_panel
+from jbf.data.notes import label
+from jbf.errors import JbfError
+from jbf.experiments.config import Config
+from jbf.experiments.keys import ROLES
+
+if TYPE_CHECKING:
+    from jbf import Fit, Forecast
+
+_FIXED_BY_FITTING = {role: f"{role}." for role in ROLES} | {"season": "data.season"}
+
+
+def data_path(config: Config) -> str:
+    """Where the data are."""
+    if config.data.path is None:
+        raise JbfError("No data were named. Give a file, or data.path in the config.")
+    return config.data.path
+
+
+def read(config: Config) -> Panel:
+    """The config's data."""
+    path = data_path(config)
+    if storage.is_saved(path):
+        raise JbfError(f"{label(path, 200)} is a saved model or prior. Give the data themselves.")
+    return read_panel(path, ReadOptions(**config.data.reading), config.limits)
+
+
+def modelling(config: Config) -> dict[str, Any]:
+    """The keywords that `fit`, `backtest` and `tune` share."""
+    return {
+        "model": config.build("model"),
+        "prior": config.prior,
+        "season": config.data.season,
+        "inference": config.build("inference"),
+        "seed": config.forecast.seed,
+        "device": config.device,
+        "limits": config.limits,
+    }
+
+
+def fit(config: Config, panel: Panel) -> "Fit":
+    """The config's model, fitted."""
+    return jbf.fit(panel, origin=config.forecast.origin, **modelling(config))
+
+
+def load(config: Config, path: str) -> "Fit":
+    """A saved fit. Settings that only a new fit could follow are refused, never ignored."""
+    loaded = jbf.load(path, device=config.device, limits=config.limits)
+    if not isinstance(loaded, jbf.Fit):
+        raise JbfError(
+            f"{label(path, 200)} is a prior, not a fitted model. Give the data, and prior.path="
+            f"{label(path, 200)}."
+        )
+    setup, given = loaded._state.setup, modelling(config)
+    if isinstance(given["prior"], str):
+        given["prior"] = storage.load_prior(given["prior"])
+    for name, prefix in _FIXED_BY_FITTING.items():
+        saved, is_set = getattr(setup, name), any(key.startswith(prefix) for key in config.settings)
+        is_default = getattr(given[name], "kind", None) == "learned" and saved.kind == "trained"
+        if is_set and not is_default and repr(given[name]) != repr(saved):
+            raise JbfError(
+                f"{label(path, 200)} was fitted with the {name} {saved!r}, and cannot take "
+                f"{given[name]!r}. Drop that setting, or fit the data again."
+            )
+    return loaded
+
+
+def forecast(config: Config, fitted: "Fit") -> "Forecast":
+    """The config's forecast from a fit."""
+    options = config.forecast
+    return fitted.forecast(
+        options.horizon_for(fitted.season),
+        future=config.data.future,
+        origin=options.origin,
+        shift=options.shift,
+        floor=options.floor,
+        conditional=options.conditional,
+        paths=options.paths,
+        seed=options.seed,
+    )

@@ -1,0 +1,119 @@
+"""The options that only configs and the command line have. The others are declared where used."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from jbf.data import ReadOptions
+from jbf.errors import JbfError
+
+_HORIZONS = {1: 6, 52: 13, 53: 13}
+
+
+def _option(help: str, default: object = None, least: float | None = None) -> Any:
+    return field(default=default, metadata={"help": help, "least": least})
+
+
+def check_least(section: str, options: Any) -> None:
+    """Refuses a number below the least that its option declares."""
+    for option in fields(options):
+        value, least = getattr(options, option.name), option.metadata.get("least")
+        if least is not None and value is not None and value < least:
+            raise JbfError(f"{section}.{option.name} is {value}; it must be {least} or more.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(ReadOptions):
+    """Where the data are, and how to read them. Whatever is left unset is inferred."""
+
+    path: str | None = _option("The data, relative to the config. DATA on the command line wins.")
+    future: str | None = _option("A table of the regressors' future values.")
+    season: int | None = _option(
+        "Periods in a season; by default it comes from the dates.", least=1
+    )
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The keywords that say how to read a table."""
+        return {option.name: getattr(self, option.name) for option in fields(ReadOptions)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastOptions:
+    """What to forecast."""
+
+    horizon: int | None = _option(
+        "Periods to forecast. By default 6 with no season, 8 quarters, 12 months, 13 weeks, "
+        "14 days or 24 hours.",
+        least=1,
+    )
+    quantiles: tuple[float, ...] = _option("Probabilities, such as 0.1,0.5,0.9.", (0.05, 0.5, 0.95))
+    origin: str | None = _option(
+        "The last period of history, common to all series: a date, or latest."
+    )
+    shift: float | tuple[float, ...] = _option(
+        "What if the mean were higher by this much? One number, or one for each step.", 0.0
+    )
+    floor: bool | None = _option(
+        "Whether a history with no negative value gets no negative forecast; by default for auto."
+    )
+    conditional: bool = _option(
+        "Give the conditional k-step law, which is too narrow to plan with.", False
+    )
+    paths: int = _option("Sample paths behind the answers that need simulation.", 5000, least=1)
+    seed: int = _option("The seed of everything that is sampled.", 0, least=0)
+
+    def __post_init__(self) -> None:
+        if not self.quantiles or not all(0 < p < 1 for p in self.quantiles):
+            found = ", ".join(f"{p:g}" for p in self.quantiles) or "none"
+            raise JbfError(f"Each quantile must lie between 0 and 1, as 0.95 does; found {found}.")
+
+    def horizon_for(self, season: int) -> int:
+        """The horizon that was asked for, or else two short seasons or one long one."""
+        return self.horizon or _HORIZONS.get(season, 2 * season if season < 12 else min(season, 48))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestOptions:
+    """Which origins a backtest, a sweep or a report scores."""
+
+    windows: int = _option("How many origins.", 3, least=1)
+    step: int | None = _option("Periods between origins; by default the horizon.", least=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorFile:
+    """A prior that `jbf tune` saved, or the one inside a saved fit."""
+
+    path: str = field(metadata={"help": "The file, relative to the config."})
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchOptions:
+    """How a sweep picks its runs, and ranks them."""
+
+    samples: int | None = _option("Try this many random points instead of the grid.", least=1)
+    seed: int = _option("The seed of those points.", 0, least=0)
+    rank_by: str | None = _option("The score that ranks the runs; by default the CRPS.")
+    most_runs: int = _option("Refuse a sweep with more runs than this.", 10_000, least=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScaleOptions:
+    """How big Parquet data are cut into pieces, and where pieces and the runs of a sweep go."""
+
+    pieces: Literal["auto", "always", "never"] = _option(
+        "Forecast Parquet data in pieces; auto does so above piece_rows.", "auto"
+    )
+    piece_rows: int = _option("About how many rows a piece holds.", 3_000_000, least=1)
+    workers: int | None = _option("Start a local Dask cluster of this many processes.", least=1)
+    scheduler: str | None = _option("Use the Dask scheduler at this address.")
+
+    def __post_init__(self) -> None:
+        if self.workers and self.scheduler:
+            raise JbfError(
+                "scale.workers starts a cluster and scale.scheduler names one. Give one."
+            )
+
+    @property
+    def on_cluster(self) -> bool:
+        return bool(self.workers or self.scheduler)
