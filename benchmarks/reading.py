@@ -12,12 +12,12 @@ import polars as pl
 
 from jbf.data import read_panel
 
-LENGTH = 100
-
 
 def write_csv(path: Path, rows: int, order: str) -> None:
-    series = np.arange(rows) // LENGTH
-    months = np.datetime64("2010-01") + np.arange(rows) % LENGTH
+    """Monthly series of 50 to 150 values, which end together; or one long series of minutes."""
+    lengths = np.random.default_rng(1).integers(50, 151, rows // 50)
+    series = np.repeat(np.arange(len(lengths)), lengths)[:rows]
+    months = np.datetime64("2025-01") + np.arange(rows) - lengths.cumsum()[series]
     frame = pl.DataFrame(
         {
             "unique_id": "item_" + pl.Series(series).cast(pl.String),
@@ -25,7 +25,12 @@ def write_csv(path: Path, rows: int, order: str) -> None:
             "y": np.random.default_rng(0).gamma(9, 20, rows).round(2),
         }
     )
-    (frame if order == "series" else frame.sort("ds", maintain_order=True)).write_csv(path)
+    if order == "one series":
+        minutes = (np.datetime64("2000-01-01T00:00") + np.arange(rows)).astype("datetime64[ms]")
+        frame = pl.DataFrame({"ds": minutes, "y": frame["y"]})
+    elif order == "by date":
+        frame = frame.sort("ds", maintain_order=True)
+    frame.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
 
 
 def best_seconds(work: Callable[[], object], clock: Callable[[], float], repeats: int) -> float:
@@ -44,11 +49,11 @@ def main() -> None:
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     args = parser.parse_args()
     clock = time.process_time if args.cpu_time else time.perf_counter
-    print("| Rows | Sorted by | polars (s) | jbf (s) | Ratio | jbf (ns a row) |")
+    print("| Rows | Rows come | polars (s) | jbf (s) | Ratio | jbf (ns a row) |")
     print("|---:|---|---:|---:|---:|---:|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "panel.csv"
-        for order in ("series", "date"):
+        for order in ("by series", "by date", "one series"):
             for rows in args.rows:
                 write_csv(path, rows, order)
                 assert len(read_panel(path).values) == rows

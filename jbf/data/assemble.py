@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jbf.data.calendar import Calendar
-from jbf.data.frequency import counter_calendar, infer_calendar, named_calendar
+from jbf.data.frequency import ascending, counter_calendar, infer_calendar, named_calendar
 from jbf.data.layout import Layout
 from jbf.data.limits import Limits
 from jbf.data.notes import label
@@ -29,12 +29,12 @@ _GAP_SAMPLE = 100_000
 def find_calendar(records: Records, frequency: str | None) -> Calendar:
     """The calendar of the records' times, or the one that `frequency` names."""
     moments = records.moments
-    times, gaps = np.unique(moments.local), _gaps_within_series(records)
+    times, gaps = ascending(moments.local), _gaps_within_series(records)
     if not moments.dated:
         if frequency:
             raise records.error("--frequency needs dates, and there are none. Pass --season.")
         return counter_calendar(times, gaps)
-    calendar = infer_calendar(times, gaps, None if moments.utc is None else np.unique(moments.utc))
+    calendar = infer_calendar(times, gaps, None if moments.utc is None else ascending(moments.utc))
     if moments.bare_years and calendar and calendar.step % 12:
         calendar = Calendar(unit="month", step=12)
     if frequency:
@@ -51,14 +51,14 @@ def find_calendar(records: Records, frequency: str | None) -> Calendar:
 
 def _gaps_within_series(records: Records) -> Int[np.ndarray, " gap"]:
     """The steps between consecutive times of a series, for an even sample of the series."""
+    if len(records.ids) == 1:
+        return np.diff(ascending(records.moments.local)[:_GAP_SAMPLE])
     series, time = records.series, records.time
     stride = min(len(series) // _GAP_SAMPLE, len(records.ids))
     if stride > 1:
         chosen = np.flatnonzero((np.arange(len(records.ids)) % stride == 0)[series])
-        series, time = series[chosen], time[chosen]
+        series, time = series[chosen[: 4 * _GAP_SAMPLE]], time[chosen[: 4 * _GAP_SAMPLE]]
     times = records.moments.local[time]
-    if len(records.ids) == 1:
-        return np.diff(np.unique(records.moments.local))
     order = np.lexsort((times, series))
     gaps = np.diff(times[order])
     return gaps[(np.diff(series[order]) == 0) & (gaps > 0)]

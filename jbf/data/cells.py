@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from jbf.data.dates import CLOCK
 from jbf.data.days import ORDERS, is_fiscal_year, parse_day
-from jbf.data.numbers import INFINITY, NUMBER, sample
+from jbf.data.numbers import INFINITY, NUMBER
 from jbf.data.vocabulary import MISSING
 
 Kind = Literal["blank", "missing", "number", "date", "text"]
@@ -51,19 +52,21 @@ def main_kind(kinds: Iterable[Kind]) -> Kind:
 
 
 def column_kinds(frame: pl.DataFrame) -> dict[str, Kind]:
-    """The kind of every column, from a sample that shrinks as the table widens."""
-    size = max(5, min(100, 50_000 // max(frame.width, 1)))
-    return {column.name: _column_kind(column, size) for column in frame}
+    """The kind of every column, from a sample of rows that shrinks as the table widens."""
+    size = min(max(5, min(100, 50_000 // max(frame.width, 1))), frame.height)
+    rows = frame[np.linspace(0, frame.height - 1, size).astype(np.int64)]
+    return {part.name: _column_kind(part, whole) for part, whole in zip(rows, frame, strict=True)}
 
 
-def _column_kind(column: pl.Series, size: int) -> Kind:
-    if column.dtype.is_numeric():
+def _column_kind(part: pl.Series, whole: pl.Series) -> Kind:
+    dtype = part.dtype
+    if dtype.is_numeric():
         return "number"
-    if isinstance(column.dtype, pl.Date | pl.Datetime):
+    if isinstance(dtype, pl.Date | pl.Datetime):
         return "date"
-    if column.dtype != pl.String:
-        return "blank" if column.dtype == pl.Null else "text"
-    kind = main_kind(map(kind_of, sample(column, size).to_list()))
-    if kind in ("blank", "missing") and len(column) > size:
-        kind = main_kind(map(kind_of, column.unique(maintain_order=True).head(size).to_list()))
+    if dtype != pl.String:
+        return "blank" if dtype == pl.Null else "text"
+    kind = main_kind(map(kind_of, part.to_list()))
+    if kind in ("blank", "missing") and len(part) < len(whole):
+        kind = main_kind(map(kind_of, whole.unique(maintain_order=True).head(20).to_list()))
     return kind

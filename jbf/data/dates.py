@@ -30,11 +30,8 @@ CLOCK = (
     r"\s*(?P<half>[ap])?(?:\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|[A-Z]{1,3}[SDE]?T|h|Uhr)?"
     r"\s*(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<ahead_minute>\d\d)?)?(?:\[[\w/+-]+\])?$"
 )
-_ISO = {
-    r"\d{4}-\d\d-\d\d": "%Y-%m-%d",
-    r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?": "%Y-%m-%d %H:%M:%S%.f",
-    r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?": "%Y-%m-%dT%H:%M:%S%.f",
-}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?(\.\d+)?)?")
+_GLANCE = 1000
 
 
 @dataclass(frozen=True)
@@ -63,11 +60,8 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
     """Read distinct texts, given in order of first appearance."""
     if options.date_format and "%" in options.date_format:
         return _by_format(texts, options.date_format)
-    for pattern, iso in _ISO.items():
-        if re.fullmatch(pattern, texts[0]) and texts.str.contains(r"^\d{4}-").all():
-            parsed = texts.str.to_datetime(iso, time_unit="us", strict=False, cache=False)
-            if not parsed.has_nulls():
-                return Moments(microseconds(parsed))
+    if (iso := _by_iso(texts)) is not None:
+        return iso
     texts = texts.str.replace_all(r"\s+", " ").str.replace(
         r"^(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?)$", "${1} ${2}:${3}${5}"
     )
@@ -84,6 +78,19 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
     whole = len(offsets) == 1 and offsets[0] % HOUR == 0 and 0 < abs(offsets[0]) <= 12 * HOUR
     zone = f"Etc/GMT{-offsets[0] // HOUR:+}" if whole else "UTC"
     return replace(days, local=local, utc=np.where(unread, NO_TIME, local - ahead), zone=zone)
+
+
+def _by_iso(texts: pl.Series) -> Moments | None:
+    """The quick way, when all are written like the first, and that is ISO 8601 with no offset."""
+    form = _ISO.fullmatch(texts[0])
+    if not form or texts.str.contains(r"^\d{1,3}-").any():
+        return None
+    parts = zip(form.groups(), (f"{form[1]}%H:%M", ":%S", "%.f"), strict=True)
+    pattern = "%Y-%m-%d" + "".join(code for found, code in parts if found)
+    parsed = texts.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    # A total or a remark among the dates should not cost a long file the quick way.
+    is_odd = texts.filter(parsed.is_null()).str.contains(r"\d").any()
+    return None if is_odd else Moments(microseconds(parsed))
 
 
 def _clocks(texts: pl.Series) -> tuple[Int[np.ndarray, " time"], Int[np.ndarray, " time"] | None]:
@@ -124,6 +131,8 @@ def _by_format(texts: pl.Series, pattern: str) -> Moments:
 
 
 def _parse_days(texts: list[str], options: ReadOptions) -> Moments:
+    if not any(parse_day(text, order) for text in texts[:_GLANCE] for order in ORDERS):
+        return Moments(np.full(len(texts), NO_TIME))
     allowed = {True: ("dmy",), False: ("mdy",), None: ORDERS}[options.day_first]
     counted = options.date_format == COUNTED_YEARS
     readings = {

@@ -53,12 +53,14 @@ def split_text(data: bytes, name: str, options: ReadOptions, limits: Limits) -> 
     separator = options.separator and _SEPARATOR_NAMES.get(options.separator, options.separator)
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*\n', data):  # Excel's hint.
         separator, data = separator or declared[1].decode(), data[declared.end() - 1 :]
+    if re.fullmatch(rb'(?:"[^"\n]*[,;\t][^"\n]*"\n)+', data[: data.find(b"\n", 500) + 1 or None]):
+        data = _without_line_quotes(data)
     head = _head(data)
     separator = separator or _sniff(head)
     if len(separator) != 1 or separator in '"\r\n':
         raise JbfError(f"--separator is '{label(separator)}'; give one character, tab or space.")
     if separator == " ":
-        data = re.sub(rb"(?m)^[ \t]+|[ \t]+$", b"", data).replace(b"\t", b" ")
+        data = _without_alignment(data)
         head = _head(data)
     widths = tuple(map(len, _rows(head, separator)))
     if not any(widths) or re.fullmatch(rb'[\s,;"]*', data):
@@ -78,6 +80,20 @@ def _with_plain_line_ends(data: bytes) -> bytes:
     if len(data) <= _SMALL or re.search(rb"\r[^\n]", data[:_HEAD]):
         return re.sub(rb"\r*\n|\r", b"\n", data) if b"\r" in data else data
     return data
+
+
+def _without_line_quotes(data: bytes) -> bytes:
+    """A CSV that was opened as one column and saved again has each whole line in quotes."""
+    lines = data.split(b"\n", 2)
+    if kind_of(lines[1].strip(b'"').decode(errors="ignore")) == "number":
+        return data
+    return re.sub(rb'(?m)^"|"(?=\r?$)', b"", data).replace(b'""', b'"')
+
+
+def _without_alignment(data: bytes) -> bytes:
+    """Columns lined up with spaces. Of the comments, only the last can be their header."""
+    data = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)|^#.*(?=\n#)", b"", data).replace(b"\t", b" ")
+    return re.sub(rb"(?m)^# *", b"", data)
 
 
 def _head(data: bytes) -> str:

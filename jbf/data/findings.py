@@ -9,7 +9,7 @@ import numpy as np
 
 from jbf.data.calendar import DAY
 from jbf.data.notes import Note, counted, label, listing, printable
-from jbf.data.panel import Panel
+from jbf.data.panel import Panel, runs
 from jbf.data.records import Records
 from jbf.data.roles import Roles
 from jbf.data.times import locate
@@ -25,8 +25,8 @@ def describe(panel: Panel, records: Records, roles: Roles) -> str:
     """One line that says what was read, so that a misreading shows at a glance."""
     calendar, table = panel.calendar, records.table
     span = f"{calendar.label(panel.starts.min())} to {calendar.label(panel.ends.max() - 1)}"
-    used = {*roles.ids, *roles.time, *roles.targets, *roles.regressors}
-    unused = [name for name in table.frame.columns if name not in used | table.unnamed]
+    used = {*roles.ids, *roles.time, *roles.targets, *roles.regressors, *table.unnamed}
+    unused = [name for name in table.frame.columns if name not in used]
     named = {
         "id": roles.ids,
         "time": roles.time,
@@ -34,13 +34,18 @@ def describe(panel: Panel, records: Records, roles: Roles) -> str:
         "regressors": roles.regressors,
         "not used": unused,
     }
-    parts = [f"{role}: {listing(columns)}" for role, columns in named.items() if columns]
+    hidden = frozenset() if table.from_text else table.unnamed
+    parts = [
+        f"{role}: {listing(columns)}" for role, columns in named.items() if set(columns) - hidden
+    ]
     if "day_first" in records.decisions:
         parts.append("day first" if records.decisions["day_first"] else "month first")
     if records.decisions.get("decimal") == ",":
         parts.append("decimal comma")
-    size = f"{len(panel):,} series, {counted(np.count_nonzero(~np.isnan(panel.values)), 'value')}"
-    return printable(f"Read {table.source}: {size}, {calendar.name}, {span}; {'; '.join(parts)}.")
+    observed = int(np.count_nonzero(~np.isnan(panel.values)))
+    size = f"{len(panel):,} series, {counted(observed, 'value')}"
+    found = "; ".join([f"{size}, {calendar.name}, {span}", *parts])
+    return printable(f"Read {table.source}: {found}.")
 
 
 def find_notes(panel: Panel, records: Records, absent: PerSeries) -> tuple[Note, ...]:
@@ -65,6 +70,7 @@ def _absent_periods(panel: Panel, absent: PerSeries) -> Iterator[Note]:
     if panel.layout.options.absent == "zero":
         yield Note("absent_zero", f"{found}, taken as zero.", whose)
         return
+    yield from _slower_series(panel, absent)
     values = panel.values[:_SAMPLE]
     values = values[np.isfinite(values)]
     share = total / len(panel.values)
@@ -82,6 +88,24 @@ def _absent_periods(panel: Panel, absent: PerSeries) -> Iterator[Note]:
             "mistyped date or a mix of frequencies, or pass --frequency."
         )
         yield Note("sparse", message, _whose(panel, sparse))
+
+
+def _slower_series(panel: Panel, absent: PerSeries) -> Iterator[Note]:
+    """Series with a row only every k-th period, such as quarterly ones among monthly ones."""
+    steps = np.maximum(panel.lengths - absent - 1, 1)
+    rows = np.flatnonzero((absent > 0) & (steps > 2) & (absent % steps == 0))
+    if not len(rows) or len(panel) == 1:
+        return
+    part = panel.take(rows)
+    every = np.repeat((absent // steps + 1)[rows], part.lengths)
+    between = runs(np.zeros(len(rows), np.int64), part.lengths) % every > 0
+    is_uneven = np.logical_or.reduceat(between & ~np.isnan(part.values), part.offsets[:-1])
+    if not is_uneven.all():
+        message = (
+            f"The dates are less frequent than the other series' ({panel.calendar.name}). A panel "
+            "has one calendar, so forecast them from a table of their own."
+        )
+        yield Note("mixed_frequency", message, _whose(panel, rows[~is_uneven]))
 
 
 def _moved_dates(panel: Panel, records: Records) -> Iterator[Note]:

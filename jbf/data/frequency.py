@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _MONTH = 30.436875
 _MONDAY = 4
+_GLANCE = 200_000
 _WEEK_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _ROUND_STEPS = np.array(
     [n * SECOND for n in (1, 2, 5, 10, 15, 20, 30)]
@@ -73,7 +74,7 @@ def infer_calendar(times: Times, gaps: Gaps, utc: Times | None = None) -> Calend
         days = (times - clock + DAY // 2) // DAY
         base = Calendar(unit="day", clock=clock, snap="nearest" if drift.any() else "exact")
     day_gaps = (gaps + DAY // 2) // DAY
-    days, day_gaps = np.unique(days), day_gaps[day_gaps > 0]
+    days, day_gaps = ascending(days), day_gaps[day_gaps > 0]
     return _monthly(days, day_gaps, base) or _weekly(days, day_gaps, base) or _daily(days, base)
 
 
@@ -85,11 +86,11 @@ def counter_calendar(times: Times, gaps: Gaps) -> Calendar:
 
 def regularity(times: Times) -> float:
     """The share of their own calendar that `times` fill, from the first to the last."""
-    times = np.unique(times)
+    times = ascending(times)
     calendar = infer_calendar(times, np.diff(times)) if len(times) else None
     if calendar is None:
         return 0.0
-    periods = np.unique(calendar.locate(times))
+    periods = ascending(calendar.locate(times))
     return len(periods) / (periods[-1] - periods[0] + 1) * (1 if calendar.snap == "exact" else 0.5)
 
 
@@ -119,6 +120,14 @@ def named_calendar(frequency: str, inferred: Calendar | None) -> Calendar:
     return calendar
 
 
+def ascending(values: Times) -> Times:
+    """The distinct values in order. `np.unique` hashes, which is slow when most are distinct."""
+    if (values[1:] > values[:-1]).all():
+        return values
+    ordered = np.sort(values)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
 def _mode(values: Times) -> np.int64:
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[np.argmax(counts)]
@@ -131,7 +140,7 @@ def _monthly(days: Times, gaps: Gaps, base: Calendar) -> Calendar | None:
     if not len(gaps):
         return replace(base, days=(int(day[0]),)) if day[0] in (1, MONTH_END) else None
     if np.median(gaps) < 26:
-        anchors = tuple(np.unique(day).tolist())
+        anchors = tuple(ascending(day).tolist())
         ticks = months * len(anchors) + np.searchsorted(anchors, day)
         is_split = 2 <= len(anchors) <= 3 and np.median(gaps) >= 9 and len(days) > 2 * len(anchors)
         return replace(base, days=anchors) if is_split and np.median(np.diff(ticks)) == 1 else None
@@ -164,7 +173,7 @@ def _anchors(base: Calendar, days: Times, day_of_month: Times) -> Iterator[Calen
     yield base
     yield replace(base, days=(int(day_of_month[day_of_month < MONTH_END].max(initial=1)),))
     yield from (_rolled(base, anchor, WEEKDAYS) for anchor in (MONTH_END, 1))
-    if len(days) > 3 and len(np.unique(days % 7)) == 1:  # The third Friday, and the like.
+    if len(days) > 3 and len(ascending(days % 7)) == 1:  # The third Friday, and the like.
         weekday = "".join("01"[int(at == (days[0] - _MONDAY) % 7)] for at in range(7))
         yield from (_rolled(base, anchor, weekday) for anchor in (MONTH_END, 1, 8, 15, 22))
 
@@ -233,7 +242,10 @@ def _within_day(times: Times, gaps: Gaps, utc: Times | None) -> Calendar | None:
 
 def _session(times: Times, follows_clock: bool) -> Calendar | None:
     """Opening hours, or readings that keep their local time when the clocks change."""
-    clocks, days = np.unique(times % DAY), np.unique(times // DAY)
+    # Any longer stretch of round-the-clock readings rules it out without a look at the rest.
+    if len(times) > _GLANCE and not follows_clock and not _session(times[:_GLANCE], False):
+        return None
+    clocks, days = ascending(times % DAY), ascending(times // DAY)
     if len(days) < 3 or len(clocks) < 2 or len(times) < 0.6 * len(days) * len(clocks):
         return None
     interval = int(np.gcd.reduce(np.diff(clocks)))

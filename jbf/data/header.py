@@ -4,62 +4,22 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
-from itertools import accumulate
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from jbf.data.cells import Kind, kind_of, main_kind
+from jbf.data.body import Body, Row, count_footer, survey
+from jbf.data.cells import kind_of
 from jbf.data.delimited import Grid
-from jbf.data.headings import is_part_label, is_time_name, words
+from jbf.data.headings import is_part_label, is_time_name
 from jbf.data.notes import Note, counted, label
 from jbf.data.options import ReadOptions
 from jbf.data.table import Table, distinct_names, first_row
 from jbf.data.timecolumns import are_periods
-from jbf.data.vocabulary import FOOTNOTE_WORDS, TOTAL_WORDS
 from jbf.errors import JbfError
 
-Row = tuple[str, ...]
-
 _REACH = 200
-_JUDGED_COLUMNS = 300
-
-
-@dataclass(frozen=True)
-class _Body:
-    """What the columns hold in the bulk of the rows, against which any one row is judged."""
-
-    kinds: dict[int, Kind]
-
-    @property
-    def typed(self) -> list[int]:
-        return [at for at, kind in self.kinds.items() if kind in ("number", "date")]
-
-    def matches(self, row: Row, kind: Kind | None = None) -> int:
-        """How many cells hold the number or the date that their column does."""
-        wanted = [at for at in self.typed if kind in (None, self.kinds[at])]
-        return sum(kind_of(row[at]) == self.kinds[at] for at in wanted)
-
-    def labels(self, row: Row) -> int:
-        """How many cells hold something else where a number or a date belongs."""
-        return sum(
-            kind_of(row[at]) not in (self.kinds[at], "blank", "missing") for at in self.typed
-        )
-
-    def is_data(self, row: Row) -> bool:
-        if self.matches(row, "date"):
-            return True
-        # Series may be named by numbers, but then the time column's name gives the header away.
-        worded = [
-            at for at in self.typed[:3] if re.fullmatch(r"\D*[^\W\d]\D*", row[at])]
-        if any(self.kinds[at] == "date" or is_time_name(row[at]) for at in worded):
-            return False
-        return self.matches(row) > 2 * self.labels(row)
-
-    def is_faulty_data(self, row: Row) -> bool:
-        """Whether a row is data with a slip in it, which must be reported and not skipped."""
-        return self.matches(row) > 0 and any(map(str.isdigit, row[self.typed[0]]))
 
 
 def find_table(grid: Grid, options: ReadOptions) -> Table:
@@ -67,7 +27,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     cells, height = grid.cells, grid.cells.height
     reach = max(min(_REACH, 500_000 // cells.width), 10)
     top = _rows(cells.head(reach))
-    body = _body(cells)
+    body = survey(cells)
     if options.header is None:
         start, headers = _find_start(top, body)
     else:
@@ -76,7 +36,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
             raise JbfError(f"{grid.source}: line {options.header}, given as --header, is empty.")
         headers = _rows(cells.slice(start - 1, 1)) if start else []
     tail = _rows(cells.slice(max(start, height - reach)))
-    stop = height - _count_footer(tail, grid.lines[height - len(tail) :], body)
+    stop = height - count_footer(tail, grid.lines[height - len(tail) :], body)
     given = _names(headers) if headers else [""] * cells.width
     frame, given = _align(cells.slice(start, stop - start), given, grid, start)
     names, unnamed = distinct_names(given)
@@ -104,8 +64,7 @@ def _rows(cells: pl.DataFrame) -> list[Row]:
 def _without_blanks(grid: Grid) -> Grid:
     """Drop blank rows. The line numbers still show where they were."""
     cells = grid.cells
-    first = cells[:, 0]
-    if cells.height > 100_000 and not first.has_nulls() and first.str.len_bytes().min():
+    if cells.height > 100_000 and not cells[:, 0].has_nulls() and cells[-1, 0].strip():
         return grid
     blank = np.ones(cells.height, bool)
     for column in cells:
@@ -120,24 +79,11 @@ def _without_blanks(grid: Grid) -> Grid:
     return replace(grid, cells=cells, lines=grid.lines[~blank], widths=widths)
 
 
-def _body(cells: pl.DataFrame) -> _Body:
-    chosen = np.unique(np.linspace(min(1, cells.height - 1), cells.height - 1, 80).astype(int))
-    columns = np.unique(np.linspace(0, cells.width - 1, _JUDGED_COLUMNS).astype(int)).tolist()
-    columns = sorted({*range(min(cells.width, 20)), *columns})
-    kinds = [[kind_of(row[at]) for at in columns] for row in cells[chosen].rows()]
-    # Titles and footnotes can outnumber a short table, but they have fewer numbers and dates.
-    counts = [sum(kind in ("number", "date") for kind in row) for row in kinds]
-    rich = [row for row, count in zip(kinds, counts, strict=True) if count >= min(max(counts), 2)]
-    if len(rich) < 3:
-        rich = [row for row, count in zip(kinds, counts, strict=True) if count] or kinds
-    return _Body({at: main_kind(row[place] for row in rich) for place, at in enumerate(columns)})
-
-
 def _filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def _find_start(top: list[Row], body: _Body) -> tuple[int, list[Row]]:
+def _find_start(top: list[Row], body: Body) -> tuple[int, list[Row]]:
     """The first row of data, and the rows above it that may name the columns."""
     if not body.typed:
         return 1, top[:1]
@@ -172,12 +118,12 @@ def _are_years_over_parts(upper: Row, lower: Row) -> bool:
     return len(over) > 1 and bool(re.fullmatch(r"\d{4}", over[0]))
 
 
-def _is_bare_header(row: Row, body: _Body) -> bool:
+def _is_bare_header(row: Row, body: Body) -> bool:
     """Whether a row of what could be missing values, such as "x", is the header."""
-    return all(row[at].isalpha() and len(row[at]) == 1 for at in body.typed)
+    return {row[at].lower() for at in body.typed} - {""} == {"x"}
 
 
-def _names_periods(row: Row, above: list[Row], body: _Body) -> bool:
+def _names_periods(row: Row, above: list[Row], body: Body) -> bool:
     """Whether a row of numbers is the header of a table whose periods run across."""
     numeric = [at for at in body.typed if body.kinds[at] == "number"]
     if any(
@@ -187,6 +133,8 @@ def _names_periods(row: Row, above: list[Row], body: _Body) -> bool:
     if body.matches(row, "date") or not numeric:
         return False
     labels = [cell for cell in row[numeric[0] :] if kind_of(cell) == "number"]
+    if len(labels) == len(row) == 2:
+        return False
     # pandas heads unnamed columns 0, 1, 2, and leaves the corner over the index empty.
     return are_periods(labels) or (not row[0] and labels == list(map(str, range(len(labels)))))
 
@@ -202,7 +150,7 @@ def _names(headers: list[Row]) -> list[str]:
     best = max(range(len(headers)), key=merit)
     names = [re.sub(r"^# ?|^'(?=[-=+@])", "", " ".join(cell.split())) for cell in headers[best]]
     if best and _are_years_over_parts(headers[best - 1], headers[best]):
-        years = list(accumulate(headers[best - 1], lambda last, cell: cell or last))
+        years = _spread(headers[best - 1])
         names = [f"{a} {b}" if is_part_label(b) else b for a, b in zip(years, names, strict=True)]
     others = [*headers[best + 1 :], *(row for row in headers[:best] if _filled(row) > 1)]
     twins = {name for name, count in Counter(names).items() if count > 1}
@@ -212,7 +160,7 @@ def _names(headers: list[Row]) -> list[str]:
             for name, cell in zip(names, row, strict=True)
         ]
     if others and twins - {""}:
-        groups = accumulate(others[0], lambda last, cell: cell or last)
+        groups = _spread(others[0])
         names = [
             f"{name} {group}".strip() if name and name in twins else name
             for name, group in zip(names, groups, strict=True)
@@ -220,40 +168,12 @@ def _names(headers: list[Row]) -> list[str]:
     return names
 
 
-def _count_footer(tail: list[Row], lines: np.ndarray, body: _Body) -> int:
-    """How many of the last rows are totals, sources and footnotes."""
-    if not body.typed:
-        return 0
-    is_data = [body.is_data(row) and not _is_summary(row, body) for row in tail]
-    last = len(tail) - is_data[::-1].index(True) if any(is_data) else 0
-    has_dates = "date" in body.kinds.values()
-    for at in range(last, len(tail)):
-        row = tail[at]
-        is_apart = at > 0 and lines[at] > lines[at - 1] + 1
-        lead = next(cell for cell in row if cell)
-        is_remark = (
-            FOOTNOTE_WORDS.intersection(words(lead)) or len(lead) > 45 or not lead[0].isalnum()
-        )
-        if is_apart or _is_summary(row, body) or (is_remark and kind_of(lead) != "missing"):
-            return len(tail) - at
-        if has_dates and not body.matches(row):
-            return len(tail) - at
-    return 0
-
-
-def _is_summary(row: Row, body: _Body) -> bool:
-    """A total under a column of dates or years; in a column of ids, Total is one more series."""
-    at = next((at for at, cell in enumerate(row) if cell), 0)
-    said = set(words(row[at]))
-    if said & TOTAL_WORDS:
-        return at in body.typed or ("date" in body.kinds.values() and not body.matches(row, "date"))
-    is_remark = said & FOOTNOTE_WORDS or row[at].startswith(("# ", "©"))
-    return (
-        bool(is_remark)
-        and not body.matches(row, "date")
-        and body.matches(row) < 2
-        and (at in body.typed or row[at].endswith(":"))
-    )
+def _spread(row: Row) -> list[str]:
+    """A merged cell is saved as its text followed by blanks."""
+    cells = list(row)
+    for at in range(1, len(cells)):
+        cells[at] = cells[at] or cells[at - 1]
+    return cells
 
 
 def _align(

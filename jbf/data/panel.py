@@ -133,7 +133,7 @@ class Panel:
         """The inverse of `to_stored`."""
         try:
             options = ReadOptions(**_with_tuples(meta["layout"]["options"]))
-            layout = Layout(**_with_tuples(meta["layout"]) | {"options": options})
+            layout = Layout(**_with_tuples({**meta["layout"], "options": options}))
             columns = [
                 arrays[f"id{part}"]
                 if f"id{part}" in arrays
@@ -141,7 +141,10 @@ class Panel:
                 for part in range(max(len(layout.id_names), 1))
             ]
             panel = cls(
-                **{name: np.asarray(arrays[name]) for name in _ARRAYS},
+                values=arrays["values"],
+                offsets=arrays["offsets"],
+                starts=arrays["starts"],
+                regressors=arrays["regressors"],
                 regressor_names=tuple(meta["regressor_names"]),
                 ids=join_ids(columns),
                 calendar=Calendar(**_with_tuples(meta["calendar"])),

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
     Codes = Int[np.ndarray, " record"]
 
+_LONG = 50_000
+
 
 @dataclass(frozen=True)
 class Records:
@@ -105,7 +107,14 @@ def _times_down(
 ) -> tuple[Table, Codes, Moments]:
     columns = [table.frame[name] for name in roles.time]
     column = columns[0] if len(columns) == 1 else join_parts(pl.DataFrame(columns))
-    codes, distinct = factorize(column)
+    if len(column) > _LONG and column.head(_LONG).n_unique() == _LONG:
+        codes, distinct = np.arange(len(column)), column  # Nothing would be saved by hashing.
+    else:
+        codes, distinct = factorize(column)
+    if (coarser := _coarser_labels(distinct)).any():
+        example = label(distinct[first_row(coarser)])
+        note = Note("skipped_rows", f"Skipped the rows for longer periods, such as {example}.")
+        return _times_down(table.filter(~coarser[codes], note), roles, options, dated)
     moments = _parse(table, distinct, options, dated)
     known = moments.local != NO_TIME
     if known.all():
@@ -119,6 +128,18 @@ def _times_down(
     return table, (np.cumsum(known) - 1)[codes[keep]], moments
 
 
+def _coarser_labels(labels: pl.Series) -> np.ndarray:
+    """Statistics offices list 2019, then 2019 Q1, then 2019 JAN in one column."""
+    coarser = np.zeros(len(labels), bool)
+    if labels.dtype != pl.String or len(labels) > _LONG:
+        return coarser
+    years, quarters, months = (
+        labels.str.contains(rf"^\d{{4}}{part}$").fill_null(False).to_numpy()
+        for part in ("", "[ -]?Q[1-4]", r"[ -]?(M\d\d|[A-Za-z]{3})")
+    )
+    return years | quarters if months.sum() > 2 else years if quarters.sum() > 2 else coarser
+
+
 def _explain_undated(
     table: Table, roles: Roles, column: pl.Series, undated: np.ndarray, options: ReadOptions
 ) -> Note | None:
@@ -126,9 +147,10 @@ def _explain_undated(
     rows = np.flatnonzero(undated)
     names = list(dict.fromkeys((*roles.targets, *roles.regressors)))
     values = pl.DataFrame([table.frame[name].gather(rows).cast(pl.String) for name in names])
-    cells = table.frame[rows].select(pl.col(pl.String)).rows() or [()] * len(rows)
     skipped = []
-    for row, texts, numbers in zip(rows.tolist(), cells, values.rows(), strict=True):
+    cells = table.frame[rows].iter_rows()
+    for row, whole, numbers in zip(rows.tolist(), cells, values.iter_rows(), strict=True):
+        texts = [cell for cell in whole if isinstance(cell, str)]
         said = " ".join(text for text in texts if text and text.strip())
         is_total = bool(TOTAL_WORDS & set(words(said)) or re.search(r"\b(M13|Q05)\b", said))
         is_blank = column[row] is None or not str(column[row]).strip()

@@ -186,6 +186,8 @@ def _as_pandas(column: pl.Series, dtype: str) -> Any:
             return result.dt.date
         if dtype.endswith("[pyarrow]") and dtype.startswith(("timestamp", "date")):
             return result.astype(dtype)
+        if zone and ", UTC" in dtype:  # An offset such as +05:30, which polars cannot hold.
+            return result.astype(dtype)
         unit = re.match(r"datetime64\[(\w+)", dtype)
         return result.dt.as_unit(unit[1] if unit else "ns")
     return result

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from jbf.data.cells import column_kinds, kind_of
-from jbf.data.headings import is_id_name
+from jbf.data.headings import is_id_name, words
 from jbf.data.layout import Layout, Shape
 from jbf.data.notes import listing
 from jbf.data.numbers import sample
 from jbf.data.options import ReadOptions, names
 from jbf.data.table import Table, pick
-from jbf.data.timecolumns import find_periods, find_time, is_row_number, redundant_parts
+from jbf.data.timecolumns import Kinds, find_periods, find_time, is_row_number, redundant_parts
+
+_ID_COLUMNS = 12  # Numeric ids come among the first columns; the rest may be thousands.
 
 
 @dataclass(frozen=True)
@@ -44,41 +47,48 @@ def find_roles(table: Table, options: ReadOptions, like: Layout | None = None) -
     if both := set(ids) & {*targets, *regressors}:
         raise table.error(f"'{listing(sorted(both))}' cannot be both an id and a value.")
     kinds = column_kinds(table.frame)
-    free = {name: kind for name, kind in kinds.items() if name not in {*ids, *targets, *regressors}}
+    free = _without(kinds, *ids, *targets, *regressors)
     given_time = [table.find(name) for name in names(options.time)]
     if not targets and not regressors and not any(given_time):
         time, periods = find_periods(table, free, options.wide or bool(ids))
         if periods:
-            rest = {name: kind for name, kind in free.items() if name not in {*periods, *time}}
+            rest = _without(free, *periods, *time)
             return Roles("across", ids or _ids_across(table, rest, time), time, periods)
     time = tuple(table.column(name, "--time") for name in names(options.time))
     if both := set(time) & {*ids, *targets}:
         raise table.error(f"'{listing(sorted(both))}' cannot be the time and also an id or target.")
     if not time and not (like and like.positional):
         time = find_time(table, free, has_target=bool(targets))
-    spare = {*time, *redundant_parts(table, free, time)}
-    free = {name: kind for name, kind in free.items() if name not in spare}
-    if len(free) > 1 or targets:
-        free = {name: kind for name, kind in free.items() if not is_row_number(table, name)}
+    free = _without(free, *time)
+    essential = _without(free, *redundant_parts(free, time))
+    free = essential if targets or "number" in essential.values() else free
+    if (len(free) > 1 or targets) and is_row_number(table, first := table.frame.columns[0]):
+        free = _without(free, first)
     if not targets and not options.wide and table.find("y") in free:
         is_nixtla = table.find("ds") or table.find("unique_id")
         targets = (table.column("y", "--target"),) if is_nixtla else ()
-        free = {name: kind for name, kind in free.items() if name not in targets}
+        free = _without(free, *targets)
     if not ids and not (like and like.shape != "array" and not like.options.id):
         ids = _ids_down(table, free, time, options, needs_target=not targets)
     if not targets:
-        targets = _targets(table, {k: kind for k, kind in free.items() if k not in ids}, options)
+        targets = _targets(table, _without(free, *ids), options)
     shape: Shape = "columns" if options.wide or len(targets) > 1 else "long"
     return Roles(shape, ids, time, targets, regressors)
 
 
-def _targets(table: Table, free: dict[str, str], options: ReadOptions) -> tuple[str, ...]:
+def _without(kinds: Kinds, *taken: str) -> Kinds:
+    gone = set(taken)
+    return {name: kind for name, kind in kinds.items() if name not in gone}
+
+
+def _targets(table: Table, free: Kinds, options: ReadOptions) -> tuple[str, ...]:
     numeric = [name for name, kind in free.items() if kind == "number"]
     empty = [
         k for k, kind in free.items() if kind in ("blank", "missing") and k not in table.unnamed
     ]
     if options.wide and numeric:
-        return tuple(name for name in free if name in {*numeric, *empty})
+        return tuple(name for name in free if free[name] == "number" or name in empty)
+    numeric = [name for name in numeric if words(name)[-1:] != ["id"]] or numeric
     if len(numeric) > 1:
         raise table.error(
             f"{len(numeric):,} columns hold numbers: {listing(numeric, 12)}. Pass --target to "
@@ -103,12 +113,13 @@ def _is_padded(column: pl.Series) -> bool:
     return column.dtype == pl.String and bool(sample(column).str.contains(r'^(=")?0\d+"?$').any())
 
 
-def _candidates(table: Table, free: dict[str, str], spare_numbers: int) -> list[str]:
+def _candidates(table: Table, free: Kinds, spare_numbers: int) -> list[str]:
     """Text columns, and numeric ones that look like codes, as long as a number is left over."""
     frame = table.frame
+    leading = dict(islice(free.items(), _ID_COLUMNS))
     codes = [
         name
-        for name, kind in free.items()
+        for name, kind in leading.items()
         if kind == "number" and (is_id_name(name) or _is_padded(frame[name]))
         if _is_code(frame[name])
     ]
@@ -116,14 +127,14 @@ def _candidates(table: Table, free: dict[str, str], spare_numbers: int) -> list[
         name
         for name, kind in free.items()
         if (kind == "text" and not frame[name].dtype.is_nested())
-        or (kind in ("date", "missing") and frame[name].dtype == pl.String)
+        or (kind in ("date", "missing") and name in leading and frame[name].dtype == pl.String)
         or name in codes[: max(spare_numbers, 0)]
     ]
 
 
 def _ids_down(
     table: Table,
-    free: dict[str, str],
+    free: Kinds,
     time: tuple[str, ...],
     options: ReadOptions,
     needs_target: bool,
@@ -149,20 +160,22 @@ def _ids_down(
     counts = {name: frame[name].n_unique() for name in candidates}
     few_times = pick(frame, time).head(10_000).n_unique() <= 2
     groups = [name for name in candidates if 1 < counts[name] <= frame.height / (2 - few_times)]
+    if options.duplicates != "error":
+        if len(groups) > 1:
+            raise table.error(f"any of {listing(groups, 12)} could name the series. Pass --id.")
+        return tuple(groups)
     if key := _smallest_key(frame, groups, time):
         return key
-    if options.duplicates == "error" and not options.wide:
+    if not options.wide:
         # Store numbers under any name, if they come in runs or cycles and leave a value column.
-        for name in numeric[: len(numeric) - needs_target]:
+        for name in numeric[: min(len(numeric) - needs_target, _ID_COLUMNS)]:
             is_code = name not in counts and _is_code(frame[name]) and _is_balanced(frame[name])
             if is_code and (key := _smallest_key(frame, [*groups, name], time)):
                 return key
-    if options.duplicates != "error" and len(groups) > 1:
-        raise table.error(f"any of {listing(groups, 12)} could name the series. Pass --id.")
     return tuple(groups)
 
 
-def _ids_across(table: Table, free: dict[str, str], time: tuple[str, ...]) -> tuple[str, ...]:
+def _ids_across(table: Table, free: Kinds, time: tuple[str, ...]) -> tuple[str, ...]:
     frame = table.frame
     candidates = _candidates(table, free, len(free))
     first = frame.columns[0]

@@ -66,10 +66,9 @@ def read_regressors(data: Any, like: Panel, limits: Limits) -> tuple[Panel, list
     if not table.frame.height:
         raise table.error("there are no rows of future values.")
     wanted = like.regressor_names
-    if len(wanted) == 1 and table.squeeze and table.frame.columns[-1] in table.unnamed:
-        regressors = (table.frame.columns[-1],)
-    else:
-        regressors = tuple(table.column(name, "the future regressors") for name in wanted)
+    if len(wanted) == 1 and table.squeeze and not table.find(wanted[0]):
+        wanted = (table.frame.columns[-1],)
+    regressors = tuple(table.column(name, "the future regressors") for name in wanted)
     given = names(options.id)
     found = [
         table.find(given[part] if part < len(given) else name) or table.find(name)
@@ -154,7 +153,7 @@ def _with_columns_of(table: Table, options: ReadOptions, like: Panel) -> ReadOpt
 def _inherited(options: ReadOptions, like: Panel) -> ReadOptions:
     """The options that `like` was read with, under whatever `options` set anew."""
     defaults = ReadOptions()
-    changes = {
+    changes: dict[str, Any] = {
         option.name: value
         for option in fields(options)
         if (value := getattr(options, option.name)) is not None
@@ -162,4 +161,4 @@ def _inherited(options: ReadOptions, like: Panel) -> ReadOptions:
         if not (isinstance(value, tuple | list) and not value)
     }
     # The old decimal mark only settles doubts; a file that shows its own mark is believed.
-    return replace(like.layout.options, **{"decimal": None} | changes)
+    return replace(replace(like.layout.options, decimal=None), **changes)

@@ -17,6 +17,8 @@ from jbf.errors import JbfError, suggest
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int
 
+_MANY_ROWS = 20_000
+
 
 @dataclass(frozen=True)
 class Table:
@@ -93,11 +95,33 @@ def factorize(column: pl.Series) -> tuple[Int[np.ndarray, " row"], pl.Series]:
         runs = column.rle().struct.unnest()
         codes, distinct = factorize(runs["value"])
         return np.repeat(codes, runs["len"].to_numpy()), distinct
+    if column.dtype == pl.String and len(column) > _MANY_ROWS:
+        return _factorize_text(column)
     distinct = column.unique(maintain_order=True)
     if len(distinct) == len(column):
         return np.arange(len(column)), distinct
     numbers = pl.int_range(len(distinct), dtype=pl.Int32, eager=True)
     return column.replace_strict(distinct, numbers).to_numpy(), distinct
+
+
+def _factorize_text(column: pl.Series) -> tuple[Int[np.ndarray, " row"], pl.Series]:
+    """Hash each text once; putting the resulting numbers in order is then cheap."""
+    categories = cast_in_parallel(column, pl.Categorical(pl.Categories.random()))
+    distinct = categories.unique(maintain_order=True)
+    found, wanted = (
+        it.to_physical().fill_null(len(column)).to_numpy() for it in (categories, distinct)
+    )
+    ranks = np.zeros(wanted.max() + 1, np.int32)
+    ranks[wanted] = np.arange(len(wanted))
+    return ranks.take(found), distinct.cast(pl.String)
+
+
+def cast_in_parallel(column: pl.Series, dtype: pl.DataType) -> pl.Series:
+    """`column` as another type, null where that fails. A plain cast uses only one core."""
+    if len(column) <= _MANY_ROWS:
+        return column.cast(dtype, strict=False)
+    query = column.to_frame().lazy().select(pl.first().cast(dtype, strict=False))
+    return query.collect(engine="streaming").to_series()
 
 
 def pick(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:

@@ -149,7 +149,7 @@ def _parts(table: Table, free: Kinds) -> tuple[str, ...]:
     return (year, found[part]) if part else (year,)
 
 
-def redundant_parts(table: Table, free: Kinds, time: tuple[str, ...]) -> list[str]:
+def redundant_parts(free: Kinds, time: tuple[str, ...]) -> list[str]:
     """Columns such as year or week beside a date: neither values nor ids."""
     if not time:
         return []
@@ -189,10 +189,11 @@ def _runs_like_time(column: pl.Series, is_named: bool, is_nameless: bool) -> boo
         return is_named and len(distinct) > 0
     gaps = np.diff(distinct)
     is_steady = np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.15) > 0.7
-    if is_named:
-        return bool(is_steady)
     steps = np.sign(np.diff(numbers))
     is_ordered = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.65
+    if is_named:
+        is_whole = (numbers == np.rint(numbers)).all()
+        return bool(is_steady or (is_whole and is_ordered and column.name in ("t", "step")))
     counts_rows = distinct[0] in (0, 1) and (np.diff(numbers) == 1).all()
     if counts_rows:
         return is_nameless
@@ -217,11 +218,13 @@ def are_periods(labels: list[str]) -> bool:
 
 def find_periods(table: Table, free: Kinds, wide: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The columns whose headers are periods, after any column that completes their dates."""
-    values = [
-        name
-        for name, kind in free.items()
-        if kind in ("number", "missing", "blank") and name not in table.unnamed
-    ]
+    values = [name for name, kind in free.items() if kind in ("number", "missing", "blank")]
+    if len(table.unnamed) == table.frame.width:
+        # With no header, a lone row is a series, and so is each row that starts with a name.
+        is_named = wide and "date" not in free.values() and len(values) < table.frame.width
+        is_lone = table.frame.height == 1 and len(values) == table.frame.width > 2
+        return (), tuple(values) if table.from_text and (is_named or is_lone) else ()
+    values = [name for name in values if name not in table.unnamed]
     year = _year_column(table, free)
     if year and len(labels := [name for name in values if is_part_label(name)]) > 1:
         return (year,), tuple(labels)

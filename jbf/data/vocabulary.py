@@ -74,7 +74,8 @@ MISSING = frozenset(
     {"", "not available", "no data", "not applicable", "n. a.", "k. a.", "#n/a n/a"}
     | _set(
         "na n/a n.a. n.a n\\a nan -nan nat null (null) none nil missing unknown undefined <na> \\n "
-        ". .. ... .... … - -- --- – — − : ? x (x) * ** / (na) (d) (s) [x] [c] [z] (blank) (empty) "
+        ". .. ... .... … - -- --- – — − : ? x (x) * ** *** **** / (na) (d) (s) [x] [c] [z] "
+        "(blank) (empty) "
         "nd n.d. n/d s/d k.a. n.v. tbd #n/a #na #nv #n/d #null! #div/0! #value! #ref! #num! "
         "#name? #wert! #n/b"
     )

@@ -92,6 +92,20 @@ def test_series_dated_differently_share_their_periods(one, other, read):
     assert [note.code for note in panel.notes] == ["irregular_dates"]
 
 
+def test_a_quarterly_series_among_monthly_ones_is_pointed_out(read):
+    parts = [frame(pd.date_range("2021", periods=9, freq=f), unique_id=f) for f in ("MS", "QS")]
+    assert ("mixed_frequency", ("QS",)) in [
+        (n.code, n.series) for n in read(pd.concat(parts)).notes
+    ]
+
+
+def test_retail_months_of_four_and_five_weeks(read):
+    times = pd.Timestamp("2021-01-02") + pd.to_timedelta(np.cumsum([28, 28, 35] * 6), "D")
+    panel = read(frame(times))
+    assert panel.calendar.season == 12
+    assert_array_equal(panel.values, np.arange(1, 19))
+
+
 SALES = "item,date,units\na,2021-01-01,2\na,2021-01-02,\na,2021-01-04,1\nb,2021-01-02,3\n"
 
 

@@ -48,7 +48,11 @@ def random_file(rng):
 
     def cell(key, time):
         value = truth[key].get(time)
-        return missing if value is None else money.format(f"{value:,.2f}".translate(str.maketrans(marks)))
+        return (
+            missing
+            if value is None
+            else money.format(f"{value:,.2f}".translate(str.maketrans(marks)))
+        )
 
     order = rng.choice([list(times), list(times[::-1])])
     if shape == "across":

@@ -80,6 +80,38 @@ def test_years_against_their_parts(text, read, contents):
     assert list(contents(read(text)).values()) == [("2020-01-01", [1, 2, 3, 4, 5, 6, 7, 8])]
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ('"","x"\n"1",5\n"2",7\n', {}, {0: [5, 7]}),
+        ("5,1,7,3\n", {}, {0: [5, 1, 7, 3]}),
+        ("a,5,1,7\nb,9,4,2\n", {"wide": True}, {"a": [5, 1, 7], "b": [9, 4, 2]}),
+        ("item,Nov,Dec,Jan\na,5,1,7\nb,9,4,2\n", {}, {"a": [5, 1, 7], "b": [9, 4, 2]}),
+        ("series,value\na,1\nb,2\na,3\nb,5\n", {}, {"a": [1, 3], "b": [2, 5]}),
+        ("date,days\n2021-01,5\n2021-02,7\n", {}, {0: [5, 7]}),
+        ("# CO2\n# year month mean\n1958  3  5.5\n1958  4  7.5\n", {}, {0: [5.5, 7.5]}),
+        ("Title,GDP\n2019,9\n2019 Q1,2\n2019 Q2,3\n2019 Q3,4\n", {}, {0: [2, 3, 4]}),
+        ('"date,y"\n"2021-01,5"\n"2021-02,7"\n', {}, {0: [5, 7]}),
+    ],
+)
+def test_less_usual_tables(text, options, expected, read, contents):
+    assert {key: row for key, (_, row) in contents(read(text, **options)).items()} == expected
+
+
+def test_a_long_table_in_any_order(read):
+    series, months = np.divmod(np.random.default_rng(0).permutation(60_000), 40)
+    frame = pl.DataFrame(
+        {"unique_id": series, "ds": (months + 600).astype("M8[M]").astype("M8[D]")}
+    )
+    frame = frame.with_columns(
+        y=100.0 * series + months, unique_id="s" + pl.first().cast(pl.String)
+    )
+    panel = read(frame.write_csv() + "Total,,1\n")
+    order = np.array(list(dict.fromkeys(series.tolist())))
+    assert panel.ids.tolist() == [f"s{number}" for number in order]
+    assert (panel.values.reshape(-1, 40) == 100 * order[:, None] + np.arange(40)).all()
+
+
 def test_counters_across(read, contents):
     assert contents(read("id,d_1,d_2,d_3\n5,1,0,2\n6,3,4,0\n")) == {
         5: ("1", [1, 0, 2]),
