@@ -18,6 +18,7 @@ _KINDS: dict[str, dict[str, str | type[Spec]]] = {
     },
     "prior": {
         "learned": "jbf.models.auto:Learned",
+        "trained": "jbf.models.auto:Trained",
         "weak": "jbf.models.priors:Weak",
         "jeffreys": "jbf.models.priors:Jeffreys",
         "normal": "jbf.models.priors:Normal",

@@ -1,0 +1,118 @@
+"""The Cholesky factors of the components' Toeplitz covariances, which a whole panel shares.
+
+With Γ = L Lᵀ, a history's changes d have the innovations e = L⁻¹d, and the later rows of L turn
+those into forecasts. A leading block of L serves any shorter history. Schur's algorithm finds L in
+quadratic time (Kailath and Sayed, 1995).
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+LEAD = 6
+"""Components are also judged by their errors this many steps ahead, inside the history."""
+
+_Generator = tuple[Float[Array, "component lag"], Float[Array, "component lag"]]
+
+
+class Factor(NamedTuple):
+    """All that does not depend on the data, for up to `time` changes and `horizon` steps."""
+
+    upper: Float[Array, "component time time+horizon"]
+    """Lᵀ: row t is what the innovation at t adds to every change."""
+    lead: Float[Array, "component time time"]
+    """Row t is what that innovation adds to the level then and in the next `LEAD` − 1 steps."""
+    scale: Float[Array, "component time"]
+    """The diagonal of L: the standard deviation of each one-step error."""
+    variance: Float[Array, "time+1 component horizon"]
+    """The variance of the level at each step ahead, given the first t changes."""
+
+    @property
+    def horizon(self) -> int:
+        """The most steps that it can forecast."""
+        return self.variance.shape[2]
+
+    def whiten(self, changes: Float[Array, "component time"]) -> Float[Array, "component time"]:
+        """The innovations L⁻¹d."""
+        return self._solve(changes, transposed=False)
+
+    def unwhiten_adjoint(
+        self, innovations: Float[Array, "component time"]
+    ) -> Float[Array, "component time"]:
+        """L⁻ᵀe, which is Γ⁻¹d."""
+        return self._solve(innovations, transposed=True)
+
+    def extend(
+        self, innovations: Float[Array, "component time"], count: Int[Array, ""]
+    ) -> Float[Array, "component horizon"]:
+        """The expected level after `count` changes, less the last. Later innovations must be 0."""
+        changes = jnp.einsum("kt,kts->ks", innovations, self.upper, precision="highest")
+        return jnp.cumsum(jax.lax.dynamic_slice_in_dim(changes, count, self.horizon, 1), axis=1)
+
+    def lead_errors(
+        self, innovations: Float[Array, "component time"]
+    ) -> Float[Array, "component time"]:
+        """The error of the level at each time, as forecast `LEAD` steps before."""
+        return jnp.einsum("kt,kts->ks", innovations, self.lead, precision="highest")
+
+    def _solve(self, right: Float[Array, "component time"], transposed: bool) -> Array:
+        lower = jnp.swapaxes(self.upper[:, :, : right.shape[1]], 1, 2)
+        return jax.lax.linalg.triangular_solve(
+            lower, right[:, :, None], left_side=True, lower=True, transpose_a=transposed
+        )[:, :, 0]
+
+
+def factorise(autocovariance: Float[Array, "component time+horizon"], time: int) -> Factor:
+    """The factor, from autocovariances with variance 1. Memory is linear in the horizon."""
+    horizon = autocovariance.shape[1] - time
+    start = (autocovariance, _shifted(autocovariance))
+    (column, rest), columns = jax.lax.scan(lambda g, _: (_schur(g), g[0]), start, length=time)
+    response = jnp.cumsum(columns[:, :, :horizon], axis=2)
+
+    def earlier(later: Array, effect: Array) -> tuple[Array, Array]:
+        variance = effect**2 + jnp.pad(later[:, :-1], ((0, 0), (1, 0)))
+        return variance, variance
+
+    last = _variance_ahead((column[:, :horizon], rest[:, :horizon]))
+    _, variance = jax.lax.scan(earlier, last, response, reverse=True)
+    band = jnp.swapaxes(response[:, :, :LEAD], 0, 1)
+    return Factor(
+        _staggered(jnp.swapaxes(columns, 0, 1)),
+        _staggered(jnp.pad(band, ((0, 0), (0, 0), (0, time - LEAD)))),
+        band[:, :, 0],
+        jnp.concatenate([variance, last[None]]),
+    )
+
+
+def _schur(generator: _Generator) -> _Generator:
+    """From one column of L, read from the diagonal down, to the next: a hyperbolic rotation."""
+    column, rest = generator
+    reflection = jnp.clip(rest[:, :1] / column[:, :1], -0.99999, 0.99999)
+    shrink = jnp.sqrt((1 - reflection) * (1 + reflection))
+    column = (column - reflection * rest) / shrink
+    return column, _shifted(shrink * rest - reflection * column)
+
+
+def _variance_ahead(generator: _Generator) -> Float[Array, "component horizon"]:
+    """The level's variance at each step, summed over the columns to come without keeping them."""
+
+    def step(carry: tuple[_Generator, Array], _: None) -> tuple[tuple[_Generator, Array], Array]:
+        generator, variance = carry
+        variance += jnp.cumsum(generator[0], axis=1) ** 2
+        return (_schur(generator), _shifted(variance)), variance[:, 0]
+
+    start = (generator, jnp.zeros_like(generator[0]))
+    return jax.lax.scan(step, start, length=generator[0].shape[1])[1].T
+
+
+def _shifted(rows: Float[Array, "component lag"]) -> Float[Array, "component lag"]:
+    return jnp.pad(rows[:, 1:], ((0, 0), (0, 1)))
+
+
+def _staggered(rows: Float[Array, "component time lag"]) -> Float[Array, "component time lag"]:
+    """Moves row t to the right by t places, by reading padded rows back at a shorter width."""
+    components, time, width = rows.shape
+    flat = jnp.pad(rows, ((0, 0), (0, 0), (0, 1))).reshape(components, -1)
+    return jnp.triu(flat[:, : time * width].reshape(rows.shape))

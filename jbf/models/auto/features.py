@@ -1,0 +1,174 @@
+"""What the gate reads: unit-free summaries of the series, and of each component's own errors."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jbf.models.auto.components import Components, zeros_of
+from jbf.models.auto.factor import LEAD, Factor
+from jbf.models.auto.screen import History
+from jbf.models.auto.seasons import Seasons
+
+MEMORIES = (3.0, 10.0, 32.0, 200.0)
+"""Averages over the past fade with each of these time constants, in periods."""
+
+SERIES_FEATURES = 44
+COMPONENT_FEATURES = 39
+
+
+class Memory(NamedTuple):
+    """Weights on the observed changes that fade with age, one column for each time constant."""
+
+    weights: Float[Array, "time memory"]
+    counts: Float[Array, " memory"]
+
+    @classmethod
+    def of(cls, history: History) -> "Memory":
+        """The weights for a history."""
+        constants = jnp.asarray(MEMORIES, history.values.dtype)
+        weights = jnp.exp(-history.age[1:, None] / constants[None]) * history.observed[1:, None]
+        counts = jnp.sum(weights, axis=0) + 1e-12
+        return cls(weights / counts[None], counts)
+
+    def mean(self, rows: Float[Array, "*row time"]) -> Float[Array, "*row memory"]:
+        """The fading averages of each row."""
+        return jnp.matmul(rows.astype(self.weights.dtype), self.weights, precision="highest")
+
+
+class Record(NamedTuple):
+    """How each component has done on the history, and what it now expects."""
+
+    losses: Float[Array, "component 3*memory"]
+    """Logs of its typical errors in the series' units: absolute, squared, and several steps ahead."""
+    log_sigma: Float[Array, " component"]
+    habits: Float[Array, "component habit"]
+    """Features that need no comparison with the other components."""
+    moves: Float[Array, "component 2"]
+    """Its forecast one and `LEAD` steps ahead, in the series' units."""
+    log_spreads: Float[Array, "component 2"]
+
+
+def track_record(factor: Factor, components: Components, memory: Memory) -> Record:
+    """Sums up each component's errors inside the history."""
+    errors, count = components.innovations, components.count
+    ahead = factor.lead_errors(errors)
+    before = jnp.pad(errors[:, :-1], ((0, 0), (1, 0)))
+    size, square, bias, carry, miss = (
+        memory.mean(rows)
+        for rows in (jnp.abs(errors), errors**2, errors, errors * before, jnp.abs(ahead))
+    )
+    # A few errors cannot show that σ is tiny, and none can show that it is zero.
+    few = jnp.maximum(memory.counts[-1], 0.5)
+    floor = components.typical_change[:, None] * (1e-4 + 0.1 / few**3) + 0.02 * size[:, -1:]
+    log_size, log_root = jnp.log(size + floor), jnp.log(square + floor**2) / 2
+    variance = factor.variance[count][:, : LEAD : LEAD - 1]
+    log_lead = jnp.log(variance[:, 1:]) / 2
+    log_miss = jnp.log(miss + floor * jnp.exp(log_lead))
+
+    log_slope = (components.warp.power[:, None] - 1) * memory.mean(components.log_ratio)[None]
+    log_step = memory.mean(jnp.log(factor.scale)) - log_slope
+    losses = jnp.concatenate([log_size + log_step, log_root + log_step, log_miss - log_slope], 1)
+    log_sigma = (log_size[:, 1:2] + log_root[:, 2:3]) / 2
+    sigma = jnp.exp(log_sigma)
+    latest = jax.lax.dynamic_slice_in_dim(jnp.pad(errors, ((0, 0), (3, 0))), count, 3, axis=1)
+    habits = [
+        2 * (log_size - log_sigma),
+        3 * (log_root - log_size)[:, 1:] - 0.7,
+        2 * (log_miss - log_size - log_lead)[:, 1:],
+        2 * bias / (size + floor),
+        2 * (carry / (square + floor**2))[:, 1:],
+        latest / sigma,
+    ]
+    moves = factor.extend(errors, count)[:, : LEAD : LEAD - 1]
+    spreads = sigma * jnp.sqrt(variance)
+    habits.append((moves / spreads)[:, 1:])
+    # To first order, the warp's slope between the last value and the forecast.
+    height = jnp.log1p(jnp.maximum(components.warp.inverse_level * moves, -0.9))
+    stretch = (1 - components.warp.power[:, None]) * jnp.minimum(height, 3)
+    moves, log_spreads = moves * jnp.exp(stretch / 2), jnp.log(spreads) + stretch
+    return Record(losses, log_sigma[:, 0], jnp.concatenate(habits, axis=1), moves, log_spreads)
+
+
+def component_features(
+    record: Record, log_weight: Float[Array, " component"]
+) -> tuple[Float[Array, "component feature"], Float[Array, " 4"]]:
+    """Each component against the consensus under provisional weights, and that consensus."""
+    weight = jnp.exp(log_weight)[:, None]
+    loss, log_spread, move = (
+        jnp.sum(weight * part, axis=0, keepdims=True)
+        for part in (record.losses, record.log_spreads, record.moves)
+    )
+    spread = jnp.exp(log_spread)
+    features = [
+        8 * (record.losses - loss),
+        record.habits,
+        3 * (record.moves - move) / spread,
+        3 * (record.log_spreads - log_spread),
+        (log_weight[:, None] + 4) / 2,
+        6 * weight,
+    ]
+    consensus = jnp.concatenate([move / spread, log_spread])[:, :].ravel()
+    return _squash(jnp.concatenate(features, axis=1)), _squash(consensus)
+
+
+def series_features(
+    history: History, components: Components, memory: Memory, seasons: Seasons
+) -> Float[Array, " feature"]:
+    """Length, level, drift, autocorrelation, sparseness, gaps and what screening set aside."""
+    values, dtype = history.values, history.values.dtype
+    inside, count = history.inside, components.count
+    length = history.length.astype(dtype)
+    changes = jnp.diff(values)
+    size, drift = memory.mean(jnp.abs(changes)) + 0.01, memory.mean(changes)
+    level = memory.mean(values[1:])
+    deviation = (values[1:] - level[-1]) * inside[1:]
+    spread = jnp.sqrt(memory.mean(deviation**2)[-1] + 0.01)
+    surprise = (changes - drift[-1]) * inside[1:]
+    season = jnp.asarray(seasons.first, dtype)
+    lags = (1, 2, season.astype(jnp.int32))
+    outliers, shifts = history.disturbances
+    fade = jnp.exp(-history.age[None] / jnp.asarray([[4.0], [100.0]], dtype))
+    features = [
+        jnp.log(length / 40),
+        8 / (length + 2),
+        jnp.log(length / season) / 2 - 1,
+        components.positive,
+        jnp.where(components.positive, jnp.log(components.warp.inverse_level + 1e-3) / 2 + 1, 0),
+        jnp.tanh(-history.zero / spread),
+        jnp.log(spread) - 1,
+        memory.mean((deviation / spread) ** 3)[-1] / 2,
+        jnp.max(values) / spread,
+        jnp.min(values) / spread,
+        level / spread,
+        2 * jnp.log(size[:-1]),
+        2 * drift / size,
+        2 * memory.mean(jnp.sign(changes))[1::2],
+        jax.lax.dynamic_slice_in_dim(jnp.pad(changes, (3, 0)), count, 3) / size[1],
+        *(2 * _autocorrelation(surprise, lag, memory) for lag in lags),
+        *(2 * _autocorrelation(deviation, lag, memory) for lag in lags[::2]),
+        3 * memory.mean(zeros_of(history)[1:]),
+        3 * memory.mean(jnp.abs(changes) < 1e-4)[1::2],
+        4 * jnp.sum(fade * (inside & ~history.observed)[None], 1) / jnp.sum(fade * inside[None], 1),
+        jnp.log1p(jnp.sum(fade * jnp.abs(outliers)[None], axis=1)),
+        jnp.log1p(jnp.sum(fade * jnp.abs(shifts)[None], axis=1)),
+        jnp.arcsinh(outliers[count]),
+    ]
+    return _squash(jnp.concatenate([jnp.atleast_1d(part).astype(dtype) for part in features]))
+
+
+def _autocorrelation(
+    centred: Float[Array, " time"], lag: ArrayLike, memory: Memory
+) -> Float[Array, ""]:
+    size = len(centred)
+    earlier = jax.lax.dynamic_slice_in_dim(
+        jnp.pad(centred, (size, 0)), jnp.maximum(size - lag, 0), size
+    )
+    return memory.mean(centred * earlier)[-1] / (memory.mean(centred**2)[-1] + 1e-4)
+
+
+def _squash(features: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Nearly the identity near 0, and within ±4, so that no odd series takes the gate far afield."""
+    features = jnp.clip(features, -1e4, 1e4)
+    return features * jax.lax.rsqrt(1 + features**2 / 16)

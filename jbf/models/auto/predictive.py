@@ -1,0 +1,95 @@
+"""The forecast: at each step, a mixture of the components' warped Student-t laws."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jbf.core.draws import noise_ratio, paired_normals
+from jbf.core.mixture import Mixture, Warp
+from jbf.models.auto.factor import Factor
+from jbf.models.auto.gate import step_basis
+from jbf.models.auto.posterior import Weighed
+
+
+class MixturePredictive(NamedTuple):
+    """Exact marginals, joined by the dependence of the weighted average component."""
+
+    law: Mixture
+    response: Float[Array, " horizon"]
+    """What a shock adds to the level 0, 1, … steps later."""
+
+    def marginals(self) -> Mixture:
+        """The law of each step."""
+        return self.law
+
+    def totals(self, start: Int[Array, ""]) -> None:
+        """Sums of warped values have no closed form."""
+        return None
+
+    def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
+        """A path keeps one component and one σ throughout."""
+        law, horizon = self.law, len(self.response)
+        dtype = law.loc.dtype
+        shock_key, scale_key, choice_key = jax.random.split(key, 3)
+        shocks = paired_normals(shock_key, horizon, count, dtype).T
+        errors = _filtered(shocks, self.response) / jnp.sqrt(jnp.cumsum(self.response**2))[None]
+        uniform = jax.random.uniform(choice_key, (count, 1), jnp.float32).astype(dtype)
+        edges = jnp.cumsum(jnp.exp(law.log_weight), axis=1)[:, :-1]
+        chosen = jnp.sum(uniform > edges, axis=1, dtype=jnp.int32)
+        normal = jax.random.normal(scale_key, (count,), jnp.float32).astype(dtype)
+        ratio = noise_ratio(normal, law.dof[0, chosen])
+        warped = law.loc.T[chosen] + law.scale.T[chosen] * ratio[:, None] * errors
+        assert law.warp is not None
+        warp = law.warp._replace(power=law.warp.power[chosen])
+        return law.origin[None] + warp.inverse(warped.T).T
+
+
+def step_laws(factor: Factor, posterior: Weighed, steps: Int[Array, " step"]) -> Mixture:
+    """The law of the screened series at the given steps (0 is the first), in the series' units."""
+    history, components, verdict = posterior
+    dtype, count = history.values.dtype, components.count
+    basis = step_basis(steps.astype(dtype) + 1)
+    log_scale, shift = (
+        jnp.matmul(basis, part.T, precision="highest")
+        for part in (verdict.log_scale, verdict.shift)
+    )
+    scale = jnp.exp(log_scale) * jnp.sqrt(factor.variance[count].T[steps])
+    # With no change to go by, the forecast is the value itself, and the spread the prior's.
+    scale = jnp.where(history.varied, scale, jnp.sqrt(steps.astype(dtype) + 1)[:, None])
+    pending = history.disturbances.outliers[count] * verdict.belief
+    pending = jnp.where(components.positive, jnp.maximum(pending, history.zero), pending)
+    loc = factor.extend(components.innovations, count).T[steps] + shift * scale
+    loc = jnp.where(history.varied, loc + components.warp.forward(pending[None]), 0)
+    return Mixture(
+        log_weight=verdict.log_weight[None],
+        loc=loc * history.unit,
+        scale=scale * history.unit,
+        dof=verdict.dof[None],
+        origin=jnp.full(len(steps), history.origin),
+        warp=Warp(components.warp.power, components.warp.inverse_level / history.unit),
+    )
+
+
+def mean_response(factor: Factor, posterior: Weighed, horizon: int) -> Float[Array, " horizon"]:
+    """The weighted average of the components' responses to the latest innovation."""
+    latest = jnp.clip(posterior.components.count, 0, factor.upper.shape[1] - 1)
+    start = (jnp.zeros_like(latest), latest, latest)
+    column = jax.lax.dynamic_slice(factor.upper, start, (len(factor.upper), 1, horizon))[:, 0]
+    response = jnp.cumsum(column, axis=1)
+    size = jnp.sqrt(jnp.sum(response**2, axis=1))
+    return jnp.sum((posterior.weight / size)[:, None] * response, axis=0)
+
+
+def _filtered(
+    shocks: Float[Array, "count horizon"], response: Float[Array, " horizon"]
+) -> Float[Array, "count horizon"]:
+    """Convolves each row with the response: by a matrix product, or by FFT when that is too big."""
+    horizon = len(response)
+    if horizon <= 256:
+        lag = jnp.arange(horizon)[None] - jnp.arange(horizon)[:, None]
+        return jnp.matmul(shocks, jnp.triu(response[lag]), precision="highest")
+    size = 1 << (2 * horizon - 1).bit_length()
+    spectrum = jnp.fft.rfft(shocks, size) * jnp.fft.rfft(response, size)[None]
+    return jnp.fft.irfft(spectrum, size)[:, :horizon]
