@@ -1,0 +1,76 @@
+"""A backtest's scores, averaged over any axes of (series, window, step)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jbf.core.scores import DECILES, interval_score, quantile_loss
+
+Cells = Float[np.ndarray, "series window step"]
+
+SCORES = ("MASE", "SQL", "WQL", "MSIS", "cover80", "cover95", "RMSE", "MAE", "MAPE", "TheilU")
+COVERAGES = (0.2, 0.4, 0.6, 0.8, 0.95)
+
+
+class Scorecard(NamedTuple):
+    """One forecaster's quantiles beside the outcomes. Every scored value counts the same."""
+
+    actual: Cells
+    quantile: Callable[[float], Cells]
+    naive_error: Float[np.ndarray, "series window 1"]
+    scored: Bool[np.ndarray, "series window step"]
+
+    def scores(self, axes: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """Each of `SCORES`, as a vector over what `axes` leave. NaN where nothing was scored."""
+
+        def mean(cells: Cells, where: np.ndarray = self.scored) -> np.ndarray:
+            return np.sum(cells, axes, where=where, keepdims=True) / where.sum(axes, keepdims=True)
+
+        def root_mean_square(cells: Cells) -> np.ndarray:
+            size = np.max(np.abs(cells), axes, where=self.scored, initial=1e-300, keepdims=True)
+            return size * np.sqrt(mean((cells / size) ** 2))
+
+        actual, median = self.actual, self.quantile(0.5)
+        with np.errstate(all="ignore"):
+            error, level = np.abs(actual - median), mean(np.abs(actual))
+            loss = np.zeros_like(actual)
+            for decile in DECILES:
+                loss += quantile_loss(actual, self.quantile(decile), decile) / len(DECILES)
+            rmse = root_mean_square(error)
+            scores = {
+                "MASE": mean(error / self.naive_error),
+                "SQL": mean(loss / self.naive_error),
+                "WQL": mean(loss) / np.where(level > 0, level, np.nan),
+                "MSIS": mean(
+                    interval_score(actual, *self._interval(0.95), 0.95) / self.naive_error
+                ),
+                "cover80": mean(~np.logical_or(*self._misses(0.8))),
+                "cover95": mean(~np.logical_or(*self._misses(0.95))),
+                "RMSE": rmse,
+                "MAE": mean(error),
+                "MAPE": mean(error / np.abs(actual), self.scored & (actual != 0)),
+                "TheilU": rmse / (root_mean_square(median) + root_mean_square(actual) + 1e-300),
+            }
+        return {name: scores[name].ravel() for name in SCORES}
+
+    def calibration(self) -> dict[str, np.ndarray]:
+        """For each central interval, the shares of values inside, below and above it."""
+        misses = [[np.mean(side[self.scored]) for side in self._misses(c)] for c in COVERAGES]
+        below, above = np.transpose(misses)
+        observed = 1 - below - above
+        return {
+            "nominal": np.array(COVERAGES),
+            "observed": observed,
+            "below": below,
+            "above": above,
+        }
+
+    def _interval(self, coverage: float) -> tuple[Cells, Cells]:
+        tail = (1 - coverage) / 2
+        return self.quantile(round(tail, 6)), self.quantile(round(1 - tail, 6))
+
+    def _misses(self, coverage: float) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = self._interval(coverage)
+        return self.actual < lower, self.actual > upper
