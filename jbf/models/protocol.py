@@ -5,11 +5,14 @@ them, and they follow the dtype of the series. A posterior is any pytree of arra
 """
 
 import dataclasses
+import importlib
+import os
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import chex
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jbf.core.mixture import Mixture
@@ -36,6 +39,11 @@ class Prior(Spec):
         prior = self.replace()
         prior.__dict__["tuning"] = dict(record)
         return prior
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the prior, with its tuning record, to one file that `jbf.load` opens."""
+        # Files are the business of `api`, which is looked up only when a user asks for one.
+        importlib.import_module("jbf.api.storage").save_prior(self, path)
 
     def free(self) -> chex.ArrayTree:
         """The prior's numbers, mapped so that any real values are valid."""
@@ -69,7 +77,10 @@ NO_VALUES = Finding(
 
 
 class Predictive(Protocol):
-    """The joint law of a series' next steps."""
+    """The joint law of a series' next steps.
+
+    It may also have `for_sampling()`, a quicker version of itself whose `paths` a panel then uses.
+    """
 
     def marginals(self) -> Mixture:
         """The law of each step."""
@@ -99,6 +110,8 @@ class Model(Spec):
     season: int = dataclasses.field(default=1, init=False)
     regressors: tuple[str, ...] = dataclasses.field(default=(), init=False)
     inference: Any = dataclasses.field(default="conjugate", init=False)
+    nodes: int = dataclasses.field(default=512, init=False)
+    """How many points stand for the posterior in a mixture, for a family that uses such points."""
 
     def bind(
         self,
@@ -146,6 +159,10 @@ class Model(Spec):
     def footprint(self, length: int, horizon: int) -> int:
         """Roughly how many numbers one series needs at once, which sets the size of a chunk."""
         return 16 * length + 1024 * horizon
+
+    def nodes_needed(self, observed: Int[np.ndarray, " series"]) -> Int[np.ndarray, " series"]:
+        """The `nodes` that series with so many values need. Each distinct answer compiles."""
+        return np.full_like(observed, self.nodes)
 
     def prepare(self, prior: Prior, length: int, horizon: int) -> Any:
         """Work that all series padded to `length` share. It stands in for the prior below.
