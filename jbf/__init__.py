@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from jbf.models.priors import Normal as Normal
     from jbf.models.priors import NormalGamma as NormalGamma
     from jbf.models.priors import Weak as Weak
+    from jbf.report.plot import plot as plot
 
 __version__ = "0.1.0"
 
@@ -42,6 +43,7 @@ __all__, __getattr__, __dir__ = exports(
         "jbf.models.linear": ["Constant", "Regression", "AR"],
         "jbf.models.arima": ["ARIMA", "NUTS"],
         "jbf.models.priors": ["Weak", "Jeffreys", "Normal", "NormalGamma", "Minnesota", "About"],
+        "jbf.report.plot": ["plot"],
         "jbf.errors": ["JbfError", "JbfWarning"],
     },
 )

@@ -9,7 +9,7 @@ from jaxtyping import Float, Shaped
 from numpy.typing import ArrayLike
 
 import jbf.data
-from jbf.api import programs
+from jbf.api import display, programs
 from jbf.api.arguments import probabilities_of, read_options, whole
 from jbf.api.batching import Chunk, map_chunks, stack
 from jbf.api.device import Device
@@ -237,6 +237,9 @@ class Fit:
         failed = np.count_nonzero(~self._verdict.ok)
         suffix = f", {failed:,} failed" if failed else ""
         return f"Fit({self.model!r}, {len(self.ids):,} series, season {self.season}{suffix})"
+
+    def _repr_html_(self) -> str:
+        return display.fit_html(self)
 
     def _shaped(self, array: np.ndarray) -> np.ndarray:
         return array[0] if self._state.history.layout.squeeze else array

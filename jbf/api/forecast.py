@@ -2,18 +2,23 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import importlib
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 from numpy.typing import ArrayLike
 
 import jbf.data
+from jbf.api import display, groups, moments, questions
 from jbf.api.arguments import per_step, probabilities_of, whole
-from jbf.api.laws import Law, ModelLaw, PathWork, SampledLaw, Steps
+from jbf.api.batching import stack
+from jbf.api.laws import Law, ModelLaw, PathWork, RunningTotals, SampledLaw, Steps
 from jbf.api.status import Verdict
 from jbf.data import Limits, Note, Panel
+from jbf.data.files import PathLike
 from jbf.errors import JbfError
 from jbf.models.protocol import Finding
 
@@ -34,7 +39,7 @@ class Forecast:
     """The law of the next steps, from `Fit.forecast`. Work is done when a result is asked for.
 
     Arrays have the series first, unless the data were a 1-D array or a Series. A failed series
-    keeps its row, as NaN.
+    keeps its row, as NaN. With `as_frame`, a question is answered by a table, as in `to_frame`.
     """
 
     _law: Law
@@ -44,6 +49,8 @@ class Forecast:
     _count: int
     _seed: int
     _limits: Limits
+    _is_total: bool = False
+    """Whether the steps are totals over time, which do not continue the history."""
 
     @property
     def ids(self) -> Shaped[np.ndarray, " series"]:
@@ -72,7 +79,7 @@ class Forecast:
 
     @functools.cached_property
     def mean(self) -> Float[np.ndarray, "*series step"]:
-        """The mean of the law clipped to its 0.1% and 99.9% quantiles; the plain one may not exist."""
+        """The mean of the law clipped to its 0.1% and 99.9% quantiles, which always exists."""
         return self._shaped(self._summarise(np.zeros(0), True)[1])
 
     def quantiles(
@@ -141,6 +148,73 @@ class Forecast:
             )
         return self._totals(first - 1, range(last - 1, last))
 
+    def sum(self, by: str | Sequence[str] | Mapping[Any, Any] | None = None) -> "Forecast":
+        """The law of the sums over groups of series, which are taken to be independent.
+
+        `by` names the id columns to keep, or maps each id to its group (None leaves it out). By
+        default all series make one group. A group with a failed member has no forecast.
+        """
+        return groups.sums(self, by)
+
+    def stock_level(
+        self,
+        service: ArrayLike = 0.95,
+        *,
+        lead_time: ArrayLike | None = None,
+        as_frame: bool = False,
+    ) -> Any:
+        """The stock that covers all demand over the lead time with the probability `service`.
+
+        Each is one number, or one for each series. The lead time is the horizon unless given.
+        """
+        return self._answer(questions.stock_level(self, service, lead_time), as_frame)
+
+    def probability(
+        self,
+        *,
+        above: ArrayLike | None = None,
+        below: ArrayLike | None = None,
+        ever: bool = False,
+        as_frame: bool = False,
+    ) -> Any:
+        """The probability of being above one threshold or below the other, as (series, step).
+
+        With `ever`, it is that of having been so at least once by each step.
+        """
+        return self._answer(questions.probability(self, above, below, ever), as_frame)
+
+    def first_crossing(
+        self,
+        *,
+        above: ArrayLike | None = None,
+        below: ArrayLike | None = None,
+        as_frame: bool = False,
+    ) -> Any:
+        """The probability that each step is the first past a threshold, as (series, step + 1).
+
+        The last entry is that of no crossing within the horizon, so each row adds up to 1.
+        """
+        return self._answer(questions.first_crossing(self, above, below), as_frame)
+
+    def turning_points(self, *, before: int = 2, after: int = 1, as_frame: bool = False) -> Any:
+        """The `times`, and the probability that each is a `peak` and that it is a `trough`.
+
+        A peak ends `before` rises in a row and is followed by `after` falls. So the times begin
+        with the last `after` periods of the history, and end that far short of the horizon.
+        """
+        return self._answer(questions.turning_points(self, before, after), as_frame)
+
+    def moments(self, *, as_frame: bool = False) -> Any:
+        """The exact `mean` and `covariance` of the steps, under AR, Constant or Regression.
+
+        Those that do not exist are NaN, and a warning says so.
+        """
+        return self._answer(moments.moments(self), as_frame)
+
+    def plot(self, path: PathLike | None = None, **options: Any) -> Any:
+        """Fan charts with the history. See `jbf.plot`."""
+        return importlib.import_module("jbf.report.plot").plot(self, path, **options)
+
     def to_frame(self, quantiles: Sequence[float] = DEFAULT_QUANTILES) -> Any:
         """A row for each series and step, as the kind of frame that came in (else polars)."""
         return jbf.data.to_native(self._table(quantiles), self._history.layout)
@@ -149,6 +223,9 @@ class Forecast:
         failed = np.count_nonzero(~self._verdict.ok)
         suffix = f", {failed:,} failed" if failed else ""
         return f"Forecast({len(self.ids):,} series, horizon {self.horizon}{suffix})"
+
+    def _repr_html_(self) -> str:
+        return display.forecast_html(self)
 
     def _table(self, quantiles: Sequence[float]) -> "pl.DataFrame":
         probabilities = probabilities_of(quantiles)
@@ -177,17 +254,32 @@ class Forecast:
         if isinstance(law, ModelLaw) and law.view == "marginals" and law.has_exact_totals:
             totals: Law = dataclasses.replace(law, view="totals", start=start, steps=steps)
         else:
-
-            def add(paths: np.ndarray) -> np.ndarray:
-                return np.cumsum(paths[..., start : steps.stop], axis=-1)[
-                    ..., steps.start - start :
-                ]
-
-            def source(work: PathWork, count: int, seed: int) -> Any:
-                return law.map_paths(lambda rows, paths: work(rows, add(paths)), count, seed)
-
+            source = RunningTotals(law, start, steps)
             totals = SampledLaw(source, len(self.ids), self._count, self._seed)
-        return dataclasses.replace(self, _law=totals, _periods=self._periods[:, steps])
+        periods = self._periods[:, steps]
+        return dataclasses.replace(self, _law=totals, _periods=periods, _is_total=True)
+
+    def _from_paths(self, work: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """What `work` makes of each chunk's rows and paths, with NaN for a failed series."""
+
+        def checked(rows: np.ndarray, paths: np.ndarray) -> Any:
+            return work(rows, paths), np.isnan(paths).any(axis=(1, 2))
+
+        result, broken = stack(self._map_paths(checked), len(self.ids))
+        self._fail(broken)
+        result[~self._verdict.ok] = np.nan
+        return result
+
+    def _only(self, rows: np.ndarray) -> "Forecast":
+        """A forecast that works out these series alone, and leaves the others as NaN."""
+        ok = self._verdict.ok & np.isin(np.arange(len(self.ids)), rows)
+        verdict = self._verdict._replace(ok=ok)
+        return dataclasses.replace(self, _law=self._law.only(rows), _verdict=verdict)
+
+    def _answer(self, answer: questions.Answer, as_frame: bool) -> Any:
+        if as_frame:
+            return jbf.data.to_native(answer.table(), self._history.layout)
+        return jax.tree.map(self._shaped, answer.values)
 
     def _fail(self, broken: np.ndarray) -> None:
         if (broken & self._verdict.ok).any():

@@ -5,7 +5,7 @@ Both give arrays with a row for every series, NaN for one that failed.
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -24,7 +24,15 @@ Pieces = list[tuple[PerSeries, Any]]
 _FAR = 1e15
 
 
-class Law(Protocol):
+class PathSource(Protocol):
+    def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
+        """Calls `work` on the joint paths of one chunk after another, so memory stays bounded."""
+
+    def only(self, rows: PerSeries) -> Self:
+        """The same, but doing the work of these series alone. The others count as failed."""
+
+
+class Law(PathSource, Protocol):
     def summarise(
         self, probabilities: Float[np.ndarray, " quantile"], with_mean: bool
     ) -> tuple[Float[np.ndarray, "series step quantile"], Steps | None]:
@@ -35,9 +43,6 @@ class Law(Protocol):
 
     def log_density(self, values: Steps) -> Steps:
         """The log density."""
-
-    def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
-        """Calls `work` on the joint paths of one chunk after another, so memory stays bounded."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -96,6 +101,9 @@ class ModelLaw:
             return work(chunk.rows, self._of_paths(paths))
 
         return self._map(draw, per_step=3 * count)
+
+    def only(self, rows: PerSeries) -> Self:
+        return dataclasses.replace(self, rows=rows[np.isin(rows, self.rows)])
 
     def one_step(self) -> tuple[Float[np.ndarray, " series"], ...]:
         """The location, scale and degrees of freedom of a one-component law's first step."""
@@ -186,7 +194,7 @@ class ModelLaw:
 class SampledLaw:
     """The law of whatever paths `source` gives, from `count` of them."""
 
-    source: Callable[[PathWork, int, int], Pieces]
+    source: PathSource
     series: int
     count: int
     seed: int
@@ -200,20 +208,42 @@ class SampledLaw:
                 mean = np.sum(np.clip(ordered, ends[..., :1], ends[..., 1:]) / self.count, axis=-1)
             return _sorted_quantiles(ordered, probabilities), mean
 
-        return stack(self.source(work, self.count, self.seed), self.series)
+        return stack(self.source.map_paths(work, self.count, self.seed), self.series)
 
     def cdf(self, values: Steps) -> Steps:
         def work(rows: PerSeries, paths: np.ndarray) -> Steps:
             below = np.mean(paths <= values[rows, None], axis=1)
             return np.where(np.isnan(values[rows]), np.nan, below)
 
-        return stack(self.source(work, self.count, self.seed), self.series)
+        return stack(self.source.map_paths(work, self.count, self.seed), self.series)
 
     def log_density(self, values: Steps) -> Steps:
-        raise JbfError("These totals are simulated, so they have no density. Use cdf or paths.")
+        raise JbfError("These sums are simulated, so they have no density. Use cdf or paths.")
 
     def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
-        return self.source(work, count, seed)
+        return self.source.map_paths(work, count, seed)
+
+    def only(self, rows: PerSeries) -> Self:
+        return dataclasses.replace(self, source=self.source.only(rows))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RunningTotals:
+    """The sums of another law's paths from step `start` up to each of `steps`."""
+
+    source: PathSource
+    start: int
+    steps: range
+
+    def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
+        def add(rows: PerSeries, paths: np.ndarray) -> Any:
+            totals = np.cumsum(paths[..., self.start : self.steps.stop], axis=-1)
+            return work(rows, totals[..., self.steps.start - self.start :])
+
+        return self.source.map_paths(add, count, seed)
+
+    def only(self, rows: PerSeries) -> Self:
+        return dataclasses.replace(self, source=self.source.only(rows))
 
 
 def _sorted_quantiles(ordered: np.ndarray, probabilities: np.ndarray) -> np.ndarray:

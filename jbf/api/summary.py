@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 import jbf.data
-from jbf.api import programs
+from jbf.api import display, programs
 from jbf.api.batching import Chunk, map_chunks, stack
 from jbf.api.state import FitState, PerSeries
 from jbf.data.notes import label
@@ -27,11 +27,15 @@ class Summary:
     coefficients: Any
     """A row for each series and parameter: its `median`, and the interval `lower` to `upper`."""
     statistics: Any
-    """A row for each series: its status, its evidence, the model's own figures and `ljung_box_p`."""
+    """A row for each series: its status, evidence, the model's own figures and `ljung_box_p`."""
     _text: str
+    _html: str
 
     def __repr__(self) -> str:
         return self._text
+
+    def _repr_html_(self) -> str:
+        return self._html
 
 
 def summarise(state: FitState, status: np.ndarray, level: float) -> Summary:
@@ -71,7 +75,12 @@ def summarise(state: FitState, status: np.ndarray, level: float) -> Summary:
             f"And {len(state) - _SHOWN:,} more series: see .coefficients and .statistics.",
         ]
     tables = (jbf.data.to_native(table, history.layout) for table in (coefficients, statistics))
-    return Summary(next(tables), next(tables), "\n".join(lines))
+    heads = (
+        display.frame_html(coefficients, _SHOWN * len(names)),
+        display.frame_html(statistics, _SHOWN),
+    )
+    html = display.card(f"{lines[0]}, with {100 * level:g}% intervals", heads)
+    return Summary(next(tables), next(tables), "\n".join(lines), html)
 
 
 def residuals(state: FitState, rows: PerSeries) -> tuple[Float[np.ndarray, " total"], PerSeries]:

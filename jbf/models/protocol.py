@@ -209,6 +209,12 @@ class Model(Spec):
         """Posterior draws in the user's units. A sampler gives its own and ignores `count`."""
         raise JbfError(f"{type(self).__name__} has no coefficients to draw. Use AR or ARIMA.")
 
+    def prior_draws(
+        self, prior: Any, posterior: Posterior, key: PRNGKeyArray, count: int
+    ) -> Float[Array, "chain draw parameter"] | None:
+        """As `draws`, from the prior as it was scaled to this series. None if it is improper."""
+        return None
+
     def statistics(self, prior: Any, posterior: Posterior) -> dict[str, Float[Array, ""]]:
         """Figures for the summary, such as the probability of stationarity."""
         return {}

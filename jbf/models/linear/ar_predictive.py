@@ -6,9 +6,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jbf.core.conditional import conditional_law
 from jbf.core.conjugate import Belief
 from jbf.core.draws import normal_nodes, paired_normals
+from jbf.core.filters import total_variances
 from jbf.core.mixture import Mixture
+from jbf.models.linear.ar_moments import predictive_moments
 from jbf.models.series import Future
 
 _BOUND = 1e15  # An explosive draw stops here, so that its square is finite in float32.
@@ -23,6 +26,7 @@ class ARPredictive(NamedTuple):
     lag_root: Float[Array, "lag lag"]
     """L, where σ²LLᵀ is the covariance of `lags`: zero unless some are missing."""
     future: Future
+    nodes: int
 
     def marginals(self) -> Mixture:
         """Given the coefficients, step h is a Student-t with squared scale σ²Σψⱼ² over j < h."""
@@ -31,51 +35,47 @@ class ARPredictive(NamedTuple):
         return law._replace(first=self._first_step())
 
     def totals(self, start: Int[Array, ""]) -> Mixture:
-        """A shock at step j adds Ψ(h−j) − Ψ(start−1−j) to the total, where Ψ sums the ψ weights."""
+        """Given the coefficients, a total is a Student-t too."""
         mean, psi, sigma, dof = self._components()
-        steps = jnp.arange(self.future.horizon)
-        reach = jnp.cumsum(psi, axis=0)
-        since = jnp.maximum(steps - start, 0)
-        inside = jnp.cumsum(reach**2, axis=0)[since]
-
-        def add_earlier_shock(back: Array, variance: Array) -> Array:
-            return variance + (reach[since + back + 1] - reach[back][None]) ** 2
-
-        variance = jax.lax.fori_loop(0, start, add_earlier_shock, inside)
-        total = jnp.cumsum(jnp.where(steps[:, None] >= start, mean, 0), axis=0)
-        return Mixture.even(total, sigma[None] * jnp.sqrt(variance), dof)
+        counted = jnp.arange(self.future.horizon)[:, None] >= start
+        total = jnp.cumsum(jnp.where(counted, mean, 0), axis=0)
+        return Mixture.even(total, sigma[None] * jnp.sqrt(total_variances(psi, start)), dof)
 
     def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
         """Draws the precision, then the coefficients, then the future."""
-        normals = paired_normals(
-            key, self._dimensions + self.future.horizon, count, self.lags.dtype
-        )
-        coefs, sigma, lags = self._draw(normals[: self._dimensions])
-        return self._run(coefs, lags, sigma[None] * normals[self._dimensions :]).T
+        size = self._dimensions
+        normals = paired_normals(key, size + self.future.horizon, count, self.lags.dtype)
+        coefs, sigma, lags = self._draw(normals[:size])
+        return self._run(coefs, lags, sigma[None] * normals[size:]).T
+
+    def for_sampling(self) -> "ARPredictive":
+        """The same law, set to draw paths in float32. The belief is still solved in full."""
+        narrow = jax.tree.map(lambda x: x.astype(jnp.float32), self[1:4])
+        return ARPredictive(self.belief, *narrow, self.nodes)  # type: ignore[call-arg]
 
     def conditional(self) -> Mixture:
-        """The one-step t at each step, with the earlier steps set to their expected values."""
+        """The law of each step, once the earlier ones have come in at their expected values."""
         order, horizon = len(self.lags), self.future.horizon
-        mean = self._run(self.belief.mean[:, None], self.lags[:, None], 0.0)
-        values = jnp.concatenate([self.lags[::-1], mean[:, 0]])
+        mean = self._run(self.belief.mean[:, None], self.lags[:, None], 0.0)[:, 0]
+        values = jnp.concatenate([self.lags[::-1], mean])
         lags = values[jnp.arange(horizon)[:, None] + jnp.arange(order)[None, ::-1]]
-        return self._one_step(lags, self.future, jnp.zeros(horizon, mean.dtype))
+        law = conditional_law(self.belief, self._rows(lags), mean)
+        return law._replace(scale=law.scale.at[:1].set(self._first_step().scale))
 
     @property
     def _dimensions(self) -> int:
         return 1 + len(self.belief.target) + len(self.lags)
 
-    def _first_step(self) -> Mixture:
-        phi = self.belief.mean[1 : 1 + len(self.lags)]
-        unseen = jnp.sum((phi @ self.lag_root) ** 2)[None]
-        return self._one_step(self.lags[None], jax.tree.map(lambda x: x[:1], self.future), unseen)
+    def _rows(self, lags: Float[Array, "step lag"]) -> Float[Array, "step coef"]:
+        shift = self.future.shift[: len(lags), None]
+        return jnp.hstack([jnp.ones_like(shift), lags - shift, self.future.regressors[: len(lags)]])
 
-    def _one_step(self, lags: Float[Array, "step lag"], future: Future, extra: Array) -> Mixture:
-        shift = future.shift[:, None]
-        rows = jnp.hstack([jnp.ones_like(shift), lags - shift, future.regressors])
-        scale = self.belief.noise * jnp.sqrt(1 + self.belief.spread(rows) + extra)
-        loc = (rows @ self.belief.mean)[:, None] + shift
-        return Mixture.even(loc, scale[:, None], self.belief.dof)
+    def _first_step(self) -> Mixture:
+        belief, row = self.belief, self._rows(self.lags[None])
+        unseen = jnp.sum((belief.mean[1 : 1 + len(self.lags)] @ self.lag_root) ** 2)
+        scale = belief.noise * jnp.sqrt(1 + belief.spread(row) + unseen)
+        loc = row @ belief.mean + self.future.shift[:1]
+        return Mixture.even(loc[:, None], scale[:, None], belief.dof)
 
     def _draw(self, normals: Float[Array, "dimension draw"]) -> tuple[Array, Array, Array]:
         split = 1 + len(self.belief.target)
@@ -87,7 +87,7 @@ class ARPredictive(NamedTuple):
 
         Given β the precision is still gamma, and integrating it out keeps the far tails right.
         """
-        nodes = jnp.asarray(normal_nodes(self._dimensions), self.lags.dtype)
+        nodes = jnp.asarray(normal_nodes(self._dimensions, self.nodes), self.lags.dtype)
         coefs, sigma, lags = self._draw(nodes)
         distance = sigma**2 * jnp.sum(nodes[1 : 1 + len(coefs)] ** 2, axis=0)
         dof = self.belief.dof + len(coefs)

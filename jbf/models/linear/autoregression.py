@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jbf.core import conjugate
@@ -47,12 +48,16 @@ class AR(LinearModel):
         return {"order": self.p}
 
     def footprint(self, length: int, horizon: int) -> int:
-        nodes = max(128, 16 * self.p)
-        return LinearModel.footprint(self, length, horizon) + 4 * nodes * (horizon + self.p)
+        nodes = max(self.nodes, 16 * self.p)
+        return LinearModel.footprint(self, length, horizon) + 8 * nodes * (horizon + self.p)
+
+    def nodes_needed(self, observed: Int[np.ndarray, " series"]) -> Int[np.ndarray, " series"]:
+        """Either way, the 5% to 95% quantiles err less than those of 5,000 paths."""
+        return np.where(observed >= 14 * (self.p + 1), 64, 512)
 
     def predictive(self, prior: Prior, posterior: LinearState, future: Future) -> ARPredictive:
         belief = self._predictive_belief(prior, posterior)
-        return ARPredictive(belief, *self._latest(belief, posterior), future)
+        return ARPredictive(belief, *self._latest(belief, posterior), future, self.nodes)
 
     def conditional(self, prior: Prior, posterior: LinearState, future: Future) -> Mixture:
         return self.predictive(prior, posterior, future).conditional()

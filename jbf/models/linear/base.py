@@ -196,8 +196,21 @@ class LinearModel(Model):
     def draws(
         self, prior: Prior, posterior: LinearState, key: PRNGKeyArray, count: int
     ) -> Float[Array, "chain draw parameter"]:
-        belief = self.belief(prior, posterior)
-        rows, shift, unit = self._to_users_units(posterior.units)
+        return self._draws(self.belief(prior, posterior), posterior.units, key, count)
+
+    def prior_draws(
+        self, prior: Prior, posterior: LinearState, key: PRNGKeyArray, count: int
+    ) -> Float[Array, "chain draw parameter"] | None:
+        if isinstance(prior, Jeffreys):
+            return None
+        nothing = conjugate.blank(len(self._coef_names), posterior.log_jacobian.dtype)
+        belief = conjugate.combine(self._prior_belief(prior, posterior), nothing)
+        if self.variance is not None:
+            belief = conjugate.with_known_variance(belief, self._known_variance(posterior))
+        return self._draws(belief, posterior.units, key, count)
+
+    def _draws(self, belief: Belief, units: Units, key: PRNGKeyArray, count: int) -> Array:
+        rows, shift, unit = self._to_users_units(units)
         normals = jax.random.normal(key, (len(unit), count), unit.dtype)
         coefs, sigma = belief.draw(normals)
         return (unit[:, None] * jnp.vstack([rows @ coefs + shift[:, None], sigma])).T[None]

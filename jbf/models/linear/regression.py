@@ -45,6 +45,14 @@ class RegressionPredictive(NamedTuple):
         beta, sigma = self.belief.draw(normals[: 1 + coefs])
         return (self.rows @ beta + self.shift[:, None] + sigma[None] * normals[1 + coefs :]).T
 
+    def moments(self) -> tuple[Float[Array, " horizon"], Float[Array, "horizon horizon"]]:
+        """Zμ and E[σ²](I + ZR⁻¹Zᵀ), or NaN where the degrees of freedom are too few."""
+        belief, dof = self.belief, self.belief.dof
+        reach = self.rows @ belief.displace(jnp.eye(len(belief.target), dtype=self.rows.dtype))
+        shape = jnp.eye(len(reach), dtype=reach.dtype) + reach @ reach.T
+        mean = jnp.where(dof > 1, self.rows @ belief.mean + self.shift, jnp.nan)
+        return mean, jnp.where(dof > 2, belief.noise**2 / (1 - 2 / dof), jnp.nan) * shape
+
     def _law(self, periods: Array, rows: Array, shift: Array) -> Mixture:
         scale = self.belief.noise * jnp.sqrt(periods + self.belief.spread(rows))
         loc = rows @ self.belief.mean + shift

@@ -1,0 +1,135 @@
+"""Fan charts: each series' history, then its median and central intervals."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jbf.api.arguments import probabilities_of, whole
+from jbf.data import Calendar
+from jbf.data.notes import label
+from jbf.report import canvas
+from jbf.report.selection import chosen_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from jbf.api.forecast import Forecast
+
+_LARGEST = 1e300  # Matplotlib's ticks overflow near the largest float.
+
+
+def fan_charts(
+    forecast: Forecast,
+    series: Any = None,
+    levels: Any = (0.5, 0.8, 0.95),
+    history: int | None = None,
+) -> Figure:
+    """One panel for each of `series`, with the last `history` periods before the forecast."""
+    panel, rows = forecast._history, chosen_rows(forecast._history, series, 12)
+    levels = np.unique(probabilities_of(levels, "Each level"))[::-1]
+    if history is None:
+        history = max(5 * forecast.horizon, 3 * panel.calendar.season, 60)
+    history = 0 if forecast._is_total else whole(history, "history", 0)
+    probabilities = np.r_[(1 - levels) / 2, 0.5, (1 + levels[::-1]) / 2]
+    ok, quantiles = forecast._verdict.ok, None
+    if ok[rows].any():
+        quantiles = forecast._law.only(rows).summarise(probabilities, False)[0]
+
+    figure, grid = canvas.panels(len(rows), *((9, 4.2) if len(rows) == 1 else ()))
+    for axes, row in zip(grid, rows, strict=True):
+        periods = forecast._periods[row]
+        past = panel.take(row).window(periods[0] - history, periods[0])
+        values = np.where(np.isfinite(past.values), past.values, np.nan).clip(-_LARGEST, _LARGEST)
+        _draw_history(axes, np.arange(past.starts[0], past.ends[0]), values)
+        if quantiles is not None and ok[row]:
+            fan = quantiles[row].clip(-_LARGEST, _LARGEST)
+            joined = values[-1:] if past.ends[0] == periods[0] else values[:0]
+            _draw_fan(axes, periods, fan, levels, joined[~np.isnan(joined)])
+            _limit_range(axes, values, fan)
+        canvas.title(axes, _title(forecast, row))
+        _label_axes(axes, panel.calendar, 8 if len(rows) == 1 else 4)
+    hidden = series is None and len(rows) < len(panel)
+    canvas.legend(figure, f"The first {len(rows)} of {len(panel):,} series" if hidden else "")
+    return figure
+
+
+def _title(forecast: Forecast, row: int) -> str:
+    layout = forecast._history.layout
+    target = layout.options.target
+    name = label(forecast.ids[row], 36)
+    if layout.single:
+        name = label(target if isinstance(target, str) else ", ".join(target or ["Forecast"]))
+    if not forecast._verdict.ok[row]:
+        return f"{name} (no forecast: {forecast.status[row]})"
+    return f"{name} (total)" if forecast._is_total else name
+
+
+def _draw_history(axes: Axes, periods: np.ndarray, values: np.ndarray) -> None:
+    seen = np.pad(~np.isnan(values), 1)
+    if seen.any():
+        alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]
+        axes.plot(periods, values, color=canvas.INK, linewidth=1.2, label="history")
+        axes.plot(periods[alone], values[alone], ".", color=canvas.INK, markersize=4)
+
+
+def _draw_fan(
+    axes: Axes,
+    periods: np.ndarray,
+    fan: Float[np.ndarray, "step quantile"],
+    levels: Float[np.ndarray, " level"],
+    last: np.ndarray,
+) -> None:
+    """The fan opens from the `last` value, if there is one. A lone step is drawn as a box."""
+    from matplotlib.colors import to_rgb
+
+    if len(last):
+        periods, fan = np.r_[periods[0] - 1, periods], np.vstack([0 * fan[0] + last, fan])
+    elif len(periods) == 1:
+        axes.update_datalim([(periods[0] + side, fan[0, 0]) for side in (-1.5, 1.5)])
+        periods, fan = periods + np.array([-0.35, 0.35]), fan[[0, 0]]
+    for at, level in enumerate(levels):
+        strength = 0.14 + 0.4 * at / len(levels)
+        colour = 1 - strength * (1 - np.array(to_rgb(canvas.BLUE)))
+        name = f"{100 * level:g}% interval"
+        axes.fill_between(periods, fan[:, at], fan[:, -1 - at], color=colour, lw=0, label=name)
+    axes.plot(periods, fan[:, len(levels)], color=canvas.BLUE, linewidth=1.6, label="median")
+
+
+def _limit_range(axes: Axes, values: np.ndarray, fan: np.ndarray) -> None:
+    """An explosive tail runs off the chart, so that it does not flatten all else."""
+    middle = fan.shape[1] // 2
+    core = np.r_[values, fan[0], fan[:, middle - 1 : middle + 2].ravel()]
+    low, high = np.nanmin(core), np.nanmax(core)
+    bottom, top = axes.get_ylim()
+    if high > low:
+        axes.set_ylim(max(bottom, low - 2 * (high - low)), min(top, high + 2 * (high - low)))
+
+
+def _label_axes(axes: Axes, calendar: Calendar, ticks: int) -> None:
+    """Periods lie evenly along the axis, so closed days leave no gaps. Ticks fall on the season."""
+    axes.margins(x=0.01)
+    if not axes.has_data():
+        axes.set(xticks=[], yticks=[])
+        return
+    low, high = axes.get_xlim()
+    ticks = ticks // 2 + 1 if len(calendar.label(round(low))) > 10 else ticks
+    season = calendar.season
+    spacings = [size for size in (1, 2, 3, 4, 6, 12) if season % size == 0]
+    spacings += [season * size * 10**power for power in range(9) for size in (1, 2, 5)]
+    spacing = next(size for size in sorted(spacings) if (high - low) / size <= ticks)
+    places = np.arange(np.ceil(low / spacing), high // spacing + 1).astype(int) * spacing
+    axes.set_xticks(places, [calendar.label(place) for place in places])
+    axes.yaxis.set_major_formatter(functools.partial(_number, axes=axes))
+
+
+def _number(value: float, _: int, axes: Axes) -> str:
+    low, high = axes.get_ylim()
+    size = max(abs(low), abs(high))
+    digits = 3 + int(np.ceil(np.log10(size / (high - low))))
+    value = round(value / size, 14) * size + 0.0
+    return f"{value:,.0f}" if high - low > 50 and size < 1e10 else f"{value:,.{digits}g}"

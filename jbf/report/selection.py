@@ -1,0 +1,31 @@
+"""Which series a picture shows."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+from jbf.data import Panel
+from jbf.data.ids import find_ids
+from jbf.data.notes import listing
+from jbf.errors import JbfError
+
+_MOST = 60
+
+
+def chosen_rows(panel: Panel, series: Any, default: int) -> Int[np.ndarray, " row"]:
+    """The rows of one id or of a list of ids, or else the first `default` rows."""
+    if series is None:
+        return np.arange(min(len(panel), default))
+    is_one = np.isscalar(series) or (isinstance(series, tuple) and len(panel.layout.id_names) > 1)
+    ids = np.fromiter([series] if is_one else series, object)
+    if not 0 < len(ids) <= _MOST:
+        raise JbfError(
+            f"A picture holds 1 to {_MOST} series, not {len(ids):,}. The HTML report has them all."
+        )
+    rows = find_ids(ids, panel.ids)
+    if (rows < 0).any():
+        raise JbfError(
+            f"There is no series {listing(ids[rows < 0])}. The ids are {listing(panel.ids)}."
+        )
+    return rows
