@@ -72,7 +72,7 @@ def assemble(
     starts, ends = np.full(count, periods.max()), np.full(count, periods.min())
     np.minimum.at(starts, series, periods)
     np.maximum.at(ends, series, periods)
-    ends += 1
+    ends = np.maximum(ends + 1, starts)
     as_zero = layout.options.absent == "zero"
     if as_zero:
         latest = periods[~np.isnan(records.values)].max(initial=starts.min() - 1) + 1

@@ -58,6 +58,8 @@ def survey(cells: pl.DataFrame) -> Body:
     columns = np.unique(np.linspace(0, cells.width - 1, _JUDGED_COLUMNS).astype(int)).tolist()
     columns = sorted({*range(min(cells.width, 20)), *columns})
     kinds = [[kind_of(row[at]) for at in columns] for row in cells[chosen].rows()]
+    # A header of dates must not pass for the content of columns that are otherwise empty.
+    kinds = [row for row in kinds if row.count("date") < 3 or "number" in row] or kinds
     # Titles and footnotes can outnumber a short table, but they have fewer numbers and dates.
     counts = [sum(kind in ("number", "date") for kind in row) for row in kinds]
     rich = [row for row, count in zip(kinds, counts, strict=True) if count >= min(max(counts), 2)]

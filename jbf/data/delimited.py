@@ -62,10 +62,15 @@ def split_text(data: bytes, name: str, options: ReadOptions, limits: Limits) -> 
     if separator == " ":
         data = _without_alignment(data)
         head = _head(data)
-    widths = tuple(map(len, _rows(head, separator)))
-    if not any(widths) or re.fullmatch(rb'[\s,;"]*', data):
+    widths = tuple(map(len, _rows(head, separator))) or (0,)
+    if re.fullmatch(rb'[\s,;"]*', data[:_HEAD]):
         raise JbfError(f"{name} is empty.")
-    cells = _split_quickly(data, separator, max(widths)) if len(data) > _SMALL else None
+    rows = len(data) * head.count("\n") // (len(head.encode()) + 1)
+    what = f"The size of {name} as a table, at 4 bytes a cell,"
+    limits.check("file_bytes", 4 * rows * max(widths), what, so_far=True)
+    cells = (
+        _split_quickly(data, separator, max(widths)) if len(data) > _SMALL and any(widths) else None
+    )
     if cells is None:
         cells, lines = _split_carefully(data.decode(), separator, name, limits)
     else:
@@ -186,7 +191,7 @@ def _split_carefully(
         raise JbfError(
             f"{name}, line {ends[-1] + 1}: a quote is never closed, or a field is far too long."
         ) from error
-    width = max(map(len, rows))
+    width = max(map(len, rows), default=0)
     for row, before, end in zip(rows, ends, ends[1:], strict=False):
         if end - before > 1 and any(_has_swallowed_rows(cell, separator) for cell in row):
             raise JbfError(f"{name}, line {before + 1}: a quote is never closed. Correct it.")

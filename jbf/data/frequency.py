@@ -61,7 +61,7 @@ def infer_calendar(times: Times, gaps: Gaps, utc: Times | None = None) -> Calend
     """
     if not len(gaps):
         gaps = np.diff(times)
-    if len(gaps) and np.median(gaps) < 20 * HOUR:
+    if len(gaps) and _typical(gaps) < 20 * HOUR:
         return _within_day(times, gaps, utc)
     clocks = times % DAY
     clock = int(_mode(clocks))
@@ -128,6 +128,11 @@ def ascending(values: Times) -> Times:
     return ordered[np.append(True, ordered[1:] != ordered[:-1])]
 
 
+def _typical(gaps: Gaps) -> int:
+    """The lower median: a gap that occurs, never the mean of a usual one and a huge one."""
+    return int(np.quantile(gaps, 0.5, method="lower"))
+
+
 def _mode(values: Times) -> np.int64:
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[np.argmax(counts)]
@@ -139,10 +144,10 @@ def _monthly(days: Times, gaps: Gaps, base: Calendar) -> Calendar | None:
     base = replace(base, unit="month")
     if not len(gaps):
         return replace(base, days=(int(day[0]),)) if day[0] in (1, MONTH_END) else None
-    if np.median(gaps) < 26:
+    if _typical(gaps) < 26:
         anchors = tuple(ascending(day).tolist())
         ticks = months * len(anchors) + np.searchsorted(anchors, day)
-        is_split = 2 <= len(anchors) <= 3 and np.median(gaps) >= 9 and len(days) > 2 * len(anchors)
+        is_split = 2 <= len(anchors) <= 3 and _typical(gaps) >= 9 and len(days) > 2 * len(anchors)
         return replace(base, days=anchors) if is_split and np.median(np.diff(ticks)) == 1 else None
     spans = np.rint(gaps / _MONTH).astype(np.int64)
     near = (np.abs(gaps - spans * _MONTH) < 4.7) & (spans > 0)
@@ -231,7 +236,7 @@ def _within_day(times: Times, gaps: Gaps, utc: Times | None) -> Calendar | None:
     if np.mean(gaps <= 2 * step) > 0.1 or (step in _ROUND_STEPS and step >= 15 * MINUTE):
         return Calendar(unit="clock", step=step, phase=int(instants[0] % step))
     # Loggers stamp their readings a little early or late, and series may be out of step.
-    step = int(_ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / np.median(gaps))))])
+    step = int(_ROUND_STEPS[np.argmin(np.abs(np.log(_ROUND_STEPS / _typical(gaps))))])
     if np.mean((np.abs(gaps / step - np.rint(gaps / step)) < 0.2) & (gaps > step / 2)) < 0.9:
         return None
     angle = np.angle(np.exp(2j * np.pi * (instants % step) / step).mean())

@@ -49,12 +49,16 @@ class Limits:
                 raise JbfError(f"There is no limit named {name!r}. {suggest(str(name), names)}")
         return cls(**limits)
 
-    def check(self, name: str, value: int, what: str) -> None:
-        """Refuse a `value` above the limit `name`. `what` names it, as in "The horizon"."""
+    def check(self, name: str, value: int, what: str, *, so_far: bool = False) -> None:
+        """Refuse a `value` above the limit `name`. `what` names it, as in "The horizon".
+
+        `so_far` says that the counting stopped early, so the limit that would do is unknown.
+        """
         limit = getattr(self, name)
         if value > limit:
+            found, enough = ("", "N") if so_far else (f" {value:,},", value)
             raise JbfError(
-                f"{what} is {value:,}, over the limit of {limit:,}. If that is meant, raise the "
-                f'limit: limits.{name}={value} on the command line, limits={{"{name}": {value}}} '
-                "in Python."
+                f"{what} is{found} over the limit of {limit:,}. If that is meant, raise the limit: "
+                f'limits.{name}={enough} on the command line, limits={{"{name}": {enough}}} in '
+                "Python."
             )

@@ -77,7 +77,7 @@ def _read(stream: IO[Any], name: str, limits: Limits) -> bytes:
     data = io.BytesIO()
     while block := stream.read(_BLOCK):
         data.write(block.encode() if isinstance(block, str) else block)
-        limits.check("file_bytes", data.tell(), f"The size of {name} in bytes, so far,")
+        limits.check("file_bytes", data.tell(), f"The size of {name} in bytes", so_far=True)
     return data.getvalue()
 
 
@@ -87,7 +87,7 @@ def _unpack(opener: Any, data: bytes, name: str, limits: Limits) -> bytes:
     with opener(io.BytesIO(data)) as stream:
         while block := stream.read(_BLOCK // 16):
             size += len(block)
-            limits.check("file_bytes", size, f"The unpacked size of {name} in bytes, so far,")
+            limits.check("file_bytes", size, f"The unpacked size of {name} in bytes", so_far=True)
         stream.seek(0)
         return stream.read()
 

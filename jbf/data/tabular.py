@@ -91,7 +91,7 @@ def layout_of(records: Records, roles: Roles, options: ReadOptions) -> Layout:
         regressors=roles.regressors or None,
         missing=names(options.missing) or None,
         sheet=None,
-        header=0 if options.header == 0 else None,
+        header=options.header if options.header in (0, 1) else None,
         **records.decisions,
     )
     return Layout(

@@ -10,7 +10,7 @@ import pytest
 from jbf.data import Limits
 from jbf.errors import JbfError
 
-FAR_APART = "t,y\n1021-01-01 00:00,1\n2021-01-01 00:00,1\n2021-01-01 00:01,2\n2021-01-01 00:02,2\n"
+FAR_APART = "t,y\n1021-01-01 00:00,1\n2021-01-01 00:00,1\n2021-01-01 00:01,2\n"
 
 CAPPED = """
 import resource, sys

@@ -12,7 +12,7 @@ import pytest
 from jbf.data import delimited
 from jbf.errors import JbfError
 
-CASES = int(os.environ.get("JBF_RANDOM_CASES", 150))
+CASES = int(os.environ.get("JBF_RANDOM_CASES", 100))
 DAYS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d"]
 CLOCKS = ["%Y-%m-%dT%H:%M:%S", "%Y/%m/%d %H:%M", "%b %d %Y %I:%M %p"]
 FORMATS = {

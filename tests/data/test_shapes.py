@@ -84,6 +84,11 @@ def test_years_against_their_parts(text, read, contents):
     ("text", "options", "expected"),
     [
         ('"","x"\n"1",5\n"2",7\n', {}, {0: [5, 7]}),
+        (
+            "Report\nid,2021-01,2021-02,2021-03\na,1,,3\nb,4,,6\n",
+            {},
+            {"a": [1, None, 3], "b": [4, None, 6]},
+        ),
         ("5,1,7,3\n", {}, {0: [5, 1, 7, 3]}),
         ("a,5,1,7\nb,9,4,2\n", {"wide": True}, {"a": [5, 1, 7], "b": [9, 4, 2]}),
         ("item,Nov,Dec,Jan\na,5,1,7\nb,9,4,2\n", {}, {"a": [5, 1, 7], "b": [9, 4, 2]}),

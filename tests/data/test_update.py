@@ -105,6 +105,12 @@ def test_future_values_are_matched_by_name_id_and_date(priced, save):
     assert found.tolist() == [[[10, 0], [11, 1]], [[8, 1], [20, 0]]]
 
 
+def test_a_series_whose_future_dates_are_all_spare(read, save):
+    panel = read("id,date,y,x\na,2021-01-04,1,5\na,2021-01-11,1,6\n", regressors="x")
+    text = "id,date,x\nb,2021-01-19,1\na,2021-01-18,7\na,2021-01-20,0\na,2021-02-01,9\n"
+    assert read_future(save(text, "future.csv"), panel, panel.ends, 1).tolist() == [[[7]]]
+
+
 def test_a_future_without_ids_serves_every_series(priced):
     future = {"date": ["2021-03-31"], "price": [9], "promo": [True]}
     assert read_future(future, priced, priced.ends, 1).tolist() == [[[9, 1]]] * 2
