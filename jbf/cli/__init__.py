@@ -14,6 +14,15 @@ from jbf.errors import JbfError, JbfWarning, suggest
 
 COMMANDS = {
     "forecast": "Forecast a file, or a saved model.",
+    "ask": "Answer a planner's question: stock level, threshold, first crossing, turning points.",
+    "fit": "Fit a model and save it.",
+    "update": "Add new rows to a saved model, and show how surprising they were.",
+    "summary": "Show a model's parameters and the checks of its fit.",
+    "backtest": "Score forecasts from past origins, beside the seasonal naive.",
+    "tune": "Learn a prior from many series, and save it.",
+    "report": "Write one HTML page of forecasts, scores and series that need attention.",
+    "sweep": "Backtest a grid or a random sample of configs, and rank them.",
+    "devices": "List the devices that JAX finds, and check each against the CPU.",
 }
 
 _HELP = """\

@@ -2,16 +2,17 @@
 
 from argparse import Namespace
 
-from jbf.cli.output import check_outputs, emit, tell
+from jbf.cli.output import check_outputs, emit, picture, tell
 from jbf.cli.parser import Parser, config_of
 
 
 def declare(parser: Parser) -> None:
     parser.takes("DATA", optional=1, usage="DATA|MODEL")
-    parser.settings("forecast.horizon", "forecast.quantiles", "data.season", "forecast.origin")
-    parser.settings("data.future", "forecast.shift", "forecast.seed")
     parser.output()
-    parser.add_argument("--plot", metavar="FILE", help="Save a fan chart as .png, .svg or .pdf.")
+    parser.plot("a fan chart")
+    parser.settings("forecast.horizon", "forecast.quantiles", "data.season", "forecast.origin")
+    parser.settings("data.future", "forecast.shift", "forecast.cumulative", "forecast.total")
+    parser.settings("forecast.sum", "forecast.sum_by", "forecast.columns", "forecast.seed")
     parser.reading()
 
 
@@ -20,9 +21,9 @@ def run(arguments: Namespace) -> int:
     from jbf.experiments import jobs
 
     config = config_of(arguments)
-    check_outputs(config.inputs, arguments.output, arguments.plot)
+    check_outputs(config.inputs, arguments.output, plot=arguments.plot)
     forecast = jobs.forecast(config, fit_of(config))
-    table = forecast._table(config.forecast.quantiles)
-    status = tell(forecast.notes, forecast.status)
-    emit(table, arguments.output)
-    return status
+    table = jobs.table(config, forecast)
+    with picture(forecast, arguments.plot):
+        emit(table, arguments.output)
+    return tell(forecast.notes, forecast.status)

@@ -3,13 +3,14 @@
 import contextlib
 import os
 import sys
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import jbf.data
 from jbf.data import Note, printable
 from jbf.data.notes import listing
-from jbf.errors import JbfError
+from jbf.errors import JbfError, JbfWarning
 
 if TYPE_CHECKING:
     import polars as pl
@@ -24,15 +25,57 @@ def say(text: object) -> None:
             print(printable(text), file=sys.stderr)
 
 
-def check_outputs(inputs: Iterable[str], table: str | None = None, *others: str | None) -> None:
+@contextlib.contextmanager
+def warnings_told() -> Iterator[None]:
+    """Prints the warnings of a call whose result has no notes to hold them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", JbfWarning)
+        yield
+    for warning in caught:
+        if warning.category is JbfWarning:
+            say(f"note: {warning.message}")
+
+
+def check_outputs(
+    inputs: Sequence[str],
+    table: str | None = None,
+    *,
+    plot: str | None = None,
+    file: str | None = None,
+) -> None:
     """Refuses, before any work, outputs that cannot be written or would overwrite anything read."""
-    paths = [path for path in (table if table != "-" else None, *others) if path is not None]
+    if file == "-":
+        raise JbfError("This output cannot go to standard output. Give it a file name.")
+    paths = [path for path in (table, plot, file) if path not in (None, "-")]
     for path in paths:
         jbf.data.check_output(path, inputs)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise JbfError(f"Two outputs are both named {paths[0]}. Give each its own file.")
     if table not in (None, "-"):
         jbf.data.table_format(table)
+    if plot is not None:
+        from jbf.report.canvas import image_format
+
+        image_format(plot)
+
+
+@contextlib.contextmanager
+def picture(thing: object, path: str | None) -> Iterator[None]:
+    """Draws `thing`, and keeps the picture unless writing the other results is refused."""
+    if path is None:
+        yield
+        return
+    from jbf.report.plot import plot
+
+    closed = None
+    with jbf.data.atomic_write(path) as temporary:
+        plot(thing, temporary)
+        try:
+            yield
+        except BrokenPipeError as error:
+            closed = error
+    if closed:
+        raise closed
 
 
 def emit(table: "pl.DataFrame", path: str | None = None) -> None:

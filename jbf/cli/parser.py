@@ -16,11 +16,10 @@ from jbf.experiments.settings import SHORT_FORMS, Settings, from_overrides, is_o
 
 _NEGATIVE = re.compile(r"-\.?\d")
 _METAVARS = {
-    **dict.fromkeys(["id", "time", "target", "regressors"], "COL"),
+    **dict.fromkeys(["id", "time", "target", "regressors", "sum_by"], "COL"),
     **{"future": "FILE", "horizon": "H", "season": "M", "quantiles": "P,P", "origin": "DATE"},
 }
-_REPEATED = ("id", "time", "target", "regressors", "missing")
-_SWITCHES = ("wide", "day_first")
+_REPEATED = ("id", "time", "target", "regressors", "missing", "sum_by")
 _EPILOG = "KEY=VALUE sets any config key, as in model.kind=ar model.p=2. See docs/reference.md."
 
 
@@ -49,7 +48,7 @@ class Parser(argparse.ArgumentParser):
             how: dict[str, Any] = {"metavar": _METAVARS.get(name, name.upper())}
             if name in _REPEATED:
                 how["action"] = "append"
-            elif name in _SWITCHES:
+            elif option.type in (bool, bool | None):
                 is_two_way = option.default is None
                 how = {"action": argparse.BooleanOptionalAction if is_two_way else "store_true"}
             text = option.metadata["help"].replace("%", "%%")
@@ -64,6 +63,10 @@ class Parser(argparse.ArgumentParser):
         """Adds --output, by default for a table."""
         help = help or "Write a .csv, .tsv, .parquet or .xlsx file instead of standard output."
         self.add_argument("-o", "--output", metavar=metavar, required=required, help=help)
+
+    def plot(self, what: str) -> None:
+        """Adds --plot."""
+        self.add_argument("--plot", metavar="FILE", help=f"Save {what} as .png, .svg or .pdf.")
 
     def parse(self, argv: list[str]) -> argparse.Namespace:
         """Flags, operands and overrides may come in any order."""

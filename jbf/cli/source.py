@@ -1,7 +1,6 @@
 """DATA or MODEL as a panel or a fit, with a line on standard error that says what was read."""
 
 from jbf import Fit
-from jbf.api.storage import is_saved
 from jbf.cli.output import say
 from jbf.data import Panel
 from jbf.experiments import jobs
@@ -15,9 +14,8 @@ def panel_of(config: Config) -> Panel:
 
 
 def fit_of(config: Config) -> Fit:
-    path = jobs.data_path(config)
-    if not is_saved(path):
+    if not jobs.names_saved_fit(config):
         return jobs.fit(config, panel_of(config))
-    fit = jobs.load(config, path)
-    say(f"Loaded {path}: {fit!r}.")
+    fit = jobs.load(config, jobs.data_path(config))
+    say(f"Loaded {config.data.path}: {fit!r}.")
     return fit

@@ -1,12 +1,13 @@
 """A config: settings checked and built into the objects that the Python interface takes."""
 
 import dataclasses
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jbf.data import Limits
 from jbf.errors import JbfError
 from jbf.experiments import keys, sections
-from jbf.experiments.settings import Settings, from_file, kind_of, overlay, section
+from jbf.experiments.settings import Settings, anchored, from_file, kind_of, overlay, section
 from jbf.experiments.values import typed
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ class Config:
     def changed(self, changes: Settings) -> "Config":
         """With more overrides."""
         return Config(overlay(self.settings, changes)[0], self.source)
+
+    def absolute(self) -> "Config":
+        """With paths that mean the same to a worker in another folder."""
+        return dataclasses.replace(self, settings=anchored(self.settings, Path.cwd()))
 
     def check(self) -> "Config":
         """Refuses an unknown key or a bad value, whether or not the job would use it."""

@@ -11,7 +11,11 @@ from jbf.experiments.config import Config
 from jbf.experiments.keys import ROLES
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from jbf import Fit, Forecast
+    from jbf.api.backtest_result import Backtest
+    from jbf.models.protocol import Prior
 
 _FIXED_BY_FITTING = {role: f"{role}." for role in ROLES} | {"season": "data.season"}
 
@@ -23,10 +27,19 @@ def data_path(config: Config) -> str:
     return config.data.path
 
 
+def names_saved_fit(config: Config) -> bool:
+    """Whether the config's data are in fact a saved model."""
+    return config.data.path is not None and storage.is_saved(config.data.path)
+
+
 def read(config: Config) -> Panel:
-    """The config's data."""
+    """The config's data, or else the process that it simulates."""
+    if config.has("simulate") and config.data.path is None:
+        from jbf.experiments.simulate import simulate
+
+        return simulate(config.build("simulate"), config.data.season, config.limits)
     path = data_path(config)
-    if storage.is_saved(path):
+    if names_saved_fit(config):
         raise JbfError(f"{label(path, 200)} is a saved model or prior. Give the data themselves.")
     return read_panel(path, ReadOptions(**config.data.reading), config.limits)
 
@@ -72,9 +85,9 @@ def load(config: Config, path: str) -> "Fit":
 
 
 def forecast(config: Config, fitted: "Fit") -> "Forecast":
-    """The config's forecast from a fit."""
+    """The config's forecast from a fit, summed over series and then over time if it says so."""
     options = config.forecast
-    return fitted.forecast(
+    result = fitted.forecast(
         options.horizon_for(fitted.season),
         future=config.data.future,
         origin=options.origin,
@@ -84,3 +97,48 @@ def forecast(config: Config, fitted: "Fit") -> "Forecast":
         paths=options.paths,
         seed=options.seed,
     )
+    if options.sums_series:
+        result = result.sum(by=options.sum_by and list(options.sum_by))
+    if options.total:
+        return result.total(*(1, *options.total)[-2:])
+    return result.cumulative() if options.cumulative else result
+
+
+def table(config: Config, result: "Forecast") -> "pl.DataFrame":
+    """A forecast's table, with the config's quantiles and column names."""
+    return result._table(config.forecast.quantiles)
+
+
+def horizon(config: Config, panel: Panel) -> int:
+    """The config's horizon, or the default for these data."""
+    return config.forecast.horizon_for(config.data.season or panel.calendar.season)
+
+
+def backtest(config: Config, panel: Panel) -> "Backtest":
+    """The config's backtest."""
+    options = config.backtest
+    return jbf.backtest(
+        panel,
+        horizon=horizon(config, panel),
+        windows=options.windows,
+        step=options.step,
+        tune=options.tune and config.values("tune"),
+        floor=config.forecast.floor,
+        origin=config.forecast.origin,
+        **modelling(config),
+    )
+
+
+def tune(config: Config, panel: Panel) -> "Prior":
+    """The config's prior, tuned on the data."""
+    options = {"horizon": config.forecast.horizon} | config.values("tune")
+    return jbf.tune(panel, **modelling(config) | options)
+
+
+def update(config: Config, fitted: "Fit") -> tuple["Fit", "pl.DataFrame"]:
+    """The fit after the config's data, and how surprising each new value was."""
+    path = data_path(config)
+    if names_saved_fit(config):
+        raise JbfError(f"{label(path, 200)} is a saved model. Give MODEL first, then the new rows.")
+    updated: Any = fitted.update(path, **config.data.reading)
+    return updated, updated._arrival.surprises()

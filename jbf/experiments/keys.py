@@ -18,6 +18,8 @@ SECTIONS = {
     "data": "jbf.experiments.sections:DataOptions",
     "forecast": "jbf.experiments.sections:ForecastOptions",
     "backtest": "jbf.experiments.sections:BacktestOptions",
+    "tune": "jbf.api.tune_options:TuneOptions",
+    "simulate": "jbf.experiments.sections:SimulateOptions",
     "search": "jbf.experiments.sections:SearchOptions",
     "scale": "jbf.experiments.sections:ScaleOptions",
     "device": "jbf.api.device:Device",
@@ -65,15 +67,18 @@ def annotation(declared: Any, name: str) -> Any:
     return typing.get_type_hints(declared)[name] if isinstance(written, str) else written
 
 
+def owners(role: str, name: str) -> list[str]:
+    """The kinds that have an option."""
+    return [kind for kind in kinds(role) if name in options(declaring_class(role, kind))]
+
+
 def unknown_key(key: str, kind: str | None = None) -> JbfError:
     """The error for a key that does not exist, or not under this kind, with the likely remedy."""
     section, _, name = key.partition(".")
-    if section in ROLES:
-        owners = [it for it in kinds(section) if name in options(declaring_class(section, it))]
-        if owners:
-            remedy = " or ".join(f"{section}.kind={owner}" for owner in owners)
-            whose = f"the {kind} {section}" if kind else f"the default {section}"
-            return JbfError(f"{key} is not an option of {whose}. Add {remedy}, or drop it.")
+    if section in ROLES and (others := owners(section, name)):
+        remedy = " or ".join(f"{section}.kind={other}" for other in others)
+        whose = f"the {kind or 'default'} {section}"
+        return JbfError(f"{key} is not an option of {whose}. Add {remedy}, or drop it.")
     if meant := nearest_key(key):
         return JbfError(f"There is no key {label(key)}. Did you mean {meant}?")
     if section in (*SECTIONS, *ROLES):

@@ -59,6 +59,15 @@ class ForecastOptions:
     conditional: bool = _option(
         "Give the conditional k-step law, which is too narrow to plan with.", False
     )
+    cumulative: bool = _option("Forecast the running totals.", False)
+    total: tuple[int, ...] | None = _option(
+        "Forecast the total over a window of steps: 3,6 for steps 3 to 6, or 6 for the first six."
+    )
+    sum: bool = _option("Forecast the sum of all series, taken as independent.", False)
+    sum_by: tuple[str, ...] | None = _option("Likewise, for each value of these id columns.")
+    columns: Literal["jbf", "nixtla"] = _option(
+        "Name the columns as jbf does, or as nixtla does (unique_id, ds, jbf, jbf-lo-90).", "jbf"
+    )
     paths: int = _option("Sample paths behind the answers that need simulation.", 5000, least=1)
     seed: int = _option("The seed of everything that is sampled.", 0, least=0)
 
@@ -67,9 +76,17 @@ class ForecastOptions:
             found = ", ".join(f"{p:g}" for p in self.quantiles) or "none"
             raise JbfError(f"Each quantile must lie between 0 and 1, as 0.95 does; found {found}.")
 
+        if self.total is not None and (self.cumulative or len(self.total) not in (1, 2)):
+            raise JbfError("Give the total as FIRST,LAST or as LAST, and without cumulative.")
+
+    @property
+    def sums_series(self) -> bool:
+        return bool(self.sum or self.sum_by)
+
     def horizon_for(self, season: int) -> int:
         """The horizon that was asked for, or else two short seasons or one long one."""
-        return self.horizon or _HORIZONS.get(season, 2 * season if season < 12 else min(season, 48))
+        usual = _HORIZONS.get(season, 2 * season if season < 12 else min(season, 48))
+        return self.horizon or (self.total[-1] if self.total else usual)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +95,7 @@ class BacktestOptions:
 
     windows: int = _option("How many origins.", 3, least=1)
     step: int | None = _option("Periods between origins; by default the horizon.", least=1)
+    tune: bool = _option("Tune the prior before each origin, with the tune.* options.", False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,8 +111,27 @@ class SearchOptions:
 
     samples: int | None = _option("Try this many random points instead of the grid.", least=1)
     seed: int = _option("The seed of those points.", 0, least=0)
-    rank_by: str | None = _option("The score that ranks the runs; by default the CRPS.")
+    rank_by: str = _option("The score that ranks the runs; SQL is the scaled quantile loss.", "SQL")
     most_runs: int = _option("Refuse a sweep with more runs than this.", 10_000, least=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateOptions:
+    """Replications of a seasonal ARIMA process, which stand in for the data."""
+
+    ar: tuple[float, ...] = _option("The AR coefficients.", ())
+    ma: tuple[float, ...] = _option("The MA coefficients, signed as in 1 + θ₁B + ….", ())
+    seasonal_ar: tuple[float, ...] = _option("The AR coefficients at data.season.", ())
+    seasonal_ma: tuple[float, ...] = _option("The MA coefficients at data.season.", ())
+    differences: int = _option("How many times the process is summed.", 0, least=0)
+    mean: float = _option("The mean before any summing.", 0.0)
+    noise: float = _option("The scale of the innovations.", 1.0, least=0)
+    dof: float | None = _option(
+        "Draw Student-t innovations with these degrees of freedom.", least=1
+    )
+    length: int = _option("Values in each replication, with those held out.", 100, least=1)
+    replications: int = _option("How many series.", 100, least=1)
+    seed: int = _option("The seed of the innovations.", 0, least=0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,19 +41,23 @@ def from_file(path: str, limits: Limits) -> Settings:
     tree = read_yaml(path, limits)
     if not isinstance(tree, dict | None):
         raise JbfError(f"{label(path, 200)} is not a config. It should hold keys such as `model:`.")
-    folder = Path(path).expanduser().parent
-
-    def anchored(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(anchored, value))
-        is_path = isinstance(value, str) and value != "-"
-        return str(folder / os.path.expanduser(value)) if is_path else value
-
     settings = flatten({key: value for key, value in (tree or {}).items() if value is not None})
-    return {
-        key: anchored(value) if key.removeprefix("sweep.") in keys.PATHS else value
-        for key, value in settings.items()
-    }
+    return anchored(settings, Path(path).expanduser().parent)
+
+
+def anchored(settings: Settings, folder: Path) -> Settings:
+    """With each relative path, swept ones too, taken to start at `folder`."""
+
+    def one(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [one(key, item) for item in value]
+        if isinstance(value, dict):
+            return {name: one(f"{key}.{name}", item) for name, item in value.items()}
+        if SHORT_FORMS.get(key, key) not in keys.PATHS or value in (None, "-"):
+            return value
+        return str(folder / os.path.expanduser(value))
+
+    return {key: one(key.removeprefix("sweep."), value) for key, value in settings.items()}
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Settings:
@@ -111,7 +115,9 @@ def overlay(base: Settings, changes: Settings) -> tuple[Settings, list[str]]:
 def _unfit(settings: Settings, role: str, changes: Settings) -> list[str]:
     declared = keys.declaring_class(role, kind_of(settings, role))
     own = ("kind", *keys.options(declared))
-    unfit = [f"{role}.{name}" for name in section(settings, role) if name not in own]
+    foreign = (name for name in section(settings, role) if name not in own)
+    # A key that no kind has is misspelt, and stays to be refused.
+    unfit = [f"{role}.{name}" for name in foreign if keys.owners(role, name)]
     if role == "model":
         priors = [None, "file", *(prior.kind for prior in declared.priors)]
         for other, taken in (("prior", priors), ("inference", declared.inferences)):

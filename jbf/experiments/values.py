@@ -73,7 +73,8 @@ def _convert(value: Any, wanted: Any) -> Any:
     if wanted is Any:
         return _numbers(value)
     if origin in _LISTS and value is not None:
-        items = value.strip("()[] ").split(",") if isinstance(value, str) else value
+        is_names = typing.get_args(wanted)[0] is str  # A name may hold a comma.
+        items = value.strip("() ").split(",") if isinstance(value, str) and not is_names else value
         items = items if isinstance(items, list | tuple) else [items]
         return tuple(_convert(item, typing.get_args(wanted)[0]) for item in items)
     if value is None and wanted is type(None):

@@ -1,0 +1,41 @@
+"""jbf sweep CONFIG --output DIR."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from jbf.cli.output import emit, say
+from jbf.cli.parser import Parser
+from jbf.data.notes import counted
+from jbf.errors import JbfError
+
+_SHOWN = ("SQL", "MASE", "cover80", "cover95")
+
+
+def declare(parser: Parser) -> None:
+    parser.takes("CONFIG", "DATA", optional=1, usage="CONFIG [DATA]")
+    parser.output("The folder of results. A second call resumes in it.", "DIR", required=True)
+    parser.add_argument("--retry", action="store_true", help="Also redo the runs that failed.")
+
+
+def run(arguments: Namespace) -> int:
+    from jbf.experiments.config import Config
+    from jbf.experiments.sweep import sweep
+    from jbf.experiments.sweep_plot import plot_sweep
+
+    folder = Path(arguments.output).expanduser()
+    if folder.is_file():
+        raise JbfError(f"{folder} is a file. Give --output a folder.")
+    # Each run's config is checked instead of this one, whose kinds may be swept.
+    config = Config.load(arguments.config, arguments.overrides).absolute()
+    outcome = sweep(config, folder, retry=arguments.retry)
+    table, picture = outcome.ranked, folder / "results.png"
+    failed = table.filter(status="failed")
+    if failed.height == table.height:
+        picture.unlink(missing_ok=True)
+    elif outcome.changed or not picture.exists():
+        plot_sweep(outcome, picture)
+    say(f"Ran {outcome.ran:,} of {counted(table.height, 'run')}; the results are in {folder}.")
+    for name, cause in failed["run", "error"].rows():
+        say(f"failed: run {name}: {cause}")
+    emit(table["rank", *outcome.swept, *dict.fromkeys([outcome.rank_by, *_SHOWN]), "run"])
+    return int(bool(failed.height))
