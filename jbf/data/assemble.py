@@ -65,9 +65,17 @@ def _gaps_within_series(records: Records) -> Int[np.ndarray, " gap"]:
 
 
 def assemble(
-    records: Records, periods: PerRecord, calendar: Calendar, layout: Layout, limits: Limits
+    records: Records,
+    periods: PerRecord,
+    calendar: Calendar,
+    layout: Layout,
+    limits: Limits,
+    latest: int | None = None,
 ) -> tuple[Panel, PerSeries]:
-    """The panel, and how many periods of each series had no record."""
+    """The panel, and how many periods of each series had no record.
+
+    If the records are a piece of a larger table, `latest` is one past its last observed period.
+    """
     series, count = records.series, len(records.ids)
     starts, ends = np.full(count, periods.max()), np.full(count, periods.min())
     np.minimum.at(starts, series, periods)
@@ -75,7 +83,8 @@ def assemble(
     ends = np.maximum(ends + 1, starts)
     as_zero = layout.options.absent == "zero"
     if as_zero:
-        latest = periods[~np.isnan(records.values)].max(initial=starts.min() - 1) + 1
+        if latest is None:
+            latest = int(periods[~np.isnan(records.values)].max(initial=starts.min() - 1)) + 1
         ends = np.maximum(ends, latest)
     check_grid(starts, ends, np.bincount(series, minlength=count), calendar, limits)
     offsets = offsets_of(ends - starts)

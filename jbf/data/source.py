@@ -125,31 +125,43 @@ def _from_zip(data: bytes, name: str, limits: Limits) -> bytes:
 
 
 def _from_folder(folder: Path, name: str, limits: Limits) -> Table:
-    parts = sorted(
+    parts = parquet_parts(folder)
+    if not parts:
+        raise JbfError(f"{name} is a folder with no Parquet files in it. Give a file.")
+    size = sum(part.stat().st_size for part in parts)
+    limits.check("file_bytes", size, f"The size of {name} in bytes")
+    scans = [scan_part(part, folder) for part in parts]
+    return _from_parquet(pl.concat(scans, how="diagonal_relaxed"), name, limits)
+
+
+def parquet_parts(folder: Path) -> list[Path]:
+    """The files of a partitioned data set, in the order in which they are read."""
+    return sorted(
         path
         for path in folder.rglob("*")
         if path.suffix.lower() in (".parquet", ".pq") and path.is_file()
         if not any(step.startswith((".", "_")) for step in path.relative_to(folder).parts)
     )
-    if not parts:
-        raise JbfError(f"{name} is a folder with no Parquet files in it. Give a file.")
-    size = sum(part.stat().st_size for part in parts)
-    limits.check("file_bytes", size, f"The size of {name} in bytes")
-    scans = []
-    for part in parts:
-        # Folders named store=007 hold a column's value, which stays text as typed.
-        steps = [step.partition("=") for step in part.relative_to(folder).parts[:-1]]
-        keys = {key: pl.lit(unquote(value)) for key, equals, value in steps if equals}
-        scan = pl.scan_parquet(part, glob=False, hive_partitioning=False)
-        present = scan.collect_schema()
-        scans.append(scan.with_columns(**{k: keys[k] for k in keys if k not in present}))
-    return _from_parquet(pl.concat(scans, how="diagonal_relaxed"), name, limits)
+
+
+def scan_part(part: Path, folder: Path) -> pl.LazyFrame:
+    """One of those files. Folders named store=007 hold a column's value, which stays text."""
+    steps = [step.partition("=") for step in part.relative_to(folder).parts[:-1]]
+    keys = {key: pl.lit(unquote(value)) for key, equals, value in steps if equals}
+    scan = pl.scan_parquet(part, glob=False, hive_partitioning=False)
+    present = scan.collect_schema()
+    return scan.with_columns(**{k: keys[k] for k in keys if k not in present})
 
 
 def _from_parquet(scan: pl.LazyFrame, name: str, limits: Limits) -> Table:
     cells = scan.select(pl.len()).collect().item() * len(scan.collect_schema())
     limits.check("file_bytes", 4 * cells, f"The unpacked size of {name}, at 4 bytes a cell,")
-    table = from_polars(scan.collect())
+    return parquet_table(scan.collect(), name)
+
+
+def parquet_table(frame: pl.DataFrame, name: str) -> Table:
+    """Rows of a Parquet file, less the row numbers that pandas may have stored."""
+    table = from_polars(frame)
     index = {column for column in table.frame.columns if column.startswith("__index_level_")}
     spare = [column for column in index if table.frame[column].dtype.is_integer()]
     return replace(table, frame=table.frame.drop(spare), source=name, unnamed=table.unnamed | index)
