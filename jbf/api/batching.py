@@ -31,7 +31,7 @@ class Chunk:
     arguments: tuple[Any, Any]
 
     def run(self, task: programs.Task, *each: Any) -> Any:
-        """The task on each padded series. `each` has their arguments; results stay on the device."""
+        """The task on each padded series. `each` has their arguments; results stay on device."""
         device = self.state.setup.device
         return programs.run(task, *self.arguments, self._known, *device.spread(each))
 
@@ -122,20 +122,30 @@ def _chunks(
     padded = np.zeros(len(rows), int) if lengths is None else _length_buckets(lengths[rows], window)
     horizons = np.broadcast_to(horizons, len(state))[rows]
     ahead = np.where(horizons > 0, _HORIZONS[np.searchsorted(_HORIZONS, horizons)], 0)
-    shapes = padded << 32 | ahead
-    for shape in np.unique(shapes).tolist():
-        group, length, horizon = rows[shapes == shape], shape >> 32, shape & 0xFFFFFFFF
-        footprint = setup.bound.footprint(length, horizon) + per_step * horizon
+    nodes = setup.bound.nodes_needed(state.tally.observed[rows] * (ahead > 0))
+    for (length, horizon, points), group in _groups(rows, padded, ahead, nodes):
+        model = setup.bound.replace(nodes=points)
+        footprint = model.footprint(length, horizon) + per_step * horizon
         size = setup.device.chunk(len(group), max(footprint, 1))
-        arguments = setup.arguments(length, horizon)
+        arguments = setup.arguments(length, horizon, model)
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
             yield Chunk(state, own, filled, length, horizon, arguments)
 
 
+def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...], PerSeries]]:
+    """Each distinct combination of the keys, of which there are few, with its rows."""
+    waiting = np.ones(len(rows), bool)
+    while waiting.any():
+        combination = tuple(int(key[waiting.argmax()]) for key in keys)
+        alike = np.all([key == value for key, value in zip(keys, combination, strict=True)], axis=0)
+        waiting &= ~alike
+        yield combination, rows[alike]
+
+
 def _length_buckets(lengths: PerSeries, window: int | None) -> PerSeries:
-    """Rounds lengths up, and lets a bucket join a longer one when that costs less than a compile."""
+    """Rounds lengths up. A bucket joins a longer one when that costs less than a compile."""
     padded = np.minimum(_LENGTHS[np.searchsorted(_LENGTHS, lengths)], window or _LENGTHS[-1])
     sizes, counts = np.unique(padded, return_counts=True)
     target = sizes.copy()

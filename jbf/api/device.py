@@ -74,8 +74,8 @@ class Device:
                 else "Unset JAX_PLATFORMS"
             )
             raise JbfError(
-                f"The device {self.platform} was asked for, but JAX finds none. {remedy}, or choose "
-                "another (device.platform=auto on the command line)."
+                f"The device {self.platform} was asked for, but JAX finds none. {remedy}, or "
+                "choose another (device.platform=auto on the command line)."
             ) from None
 
     @property

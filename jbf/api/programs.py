@@ -83,7 +83,8 @@ class Paths:
     ) -> Float[Array, "count horizon"]:
         # Philox draws normals more than twice as fast as the default generator on a CPU.
         key = jax.random.wrap_key_data(key, impl="philox4x32")
-        return model.predictive(prior, posterior, future).paths(key, self.count)
+        law = model.predictive(prior, posterior, future)
+        return getattr(law, "for_sampling", lambda: law)().paths(key, self.count)
 
 
 @dataclass(frozen=True)

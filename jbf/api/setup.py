@@ -77,9 +77,9 @@ class Setup:
     def transform(self) -> BoxCox:
         return BoxCox(box_cox_power(getattr(self.model, "transform", None)))
 
-    def arguments(self, length: int, horizon: int) -> tuple[Model, Any]:
+    def arguments(self, length: int, horizon: int, model: Model | None = None) -> tuple[Model, Any]:
         """The model and the prepared prior, as the programs take them."""
-        model, prior = self.bound, self.prior
+        model, prior = model or self.bound, self.prior
         if "transform" in model.options():  # The host applies it, so it need not recompile.
             model = model.replace(transform="none")
         if type(model).prepare is not Model.prepare:

@@ -30,7 +30,7 @@ class Arrival(NamedTuple):
     rows: Panel
 
     def surprises(self) -> "pl.DataFrame":
-        """Each value against the forecast made just before it, or before its block of a long update.
+        """Each value against the forecast made just before it, or before its part of a long update.
 
         A value with no such forecast, such as a new series' first, gets NaN.
         """
@@ -87,8 +87,8 @@ def _check_overlap(state: FitState, old: Panel) -> list[Note]:
         raise JbfError(
             f"The {label(['value', *old.regressor_names][column])}{whose} for "
             f"{old.calendar.label(periods[kept][row])} was {was} and is now "
-            f"{after[row, column]:.10g} ({counted(len(changed), 'change')} in all). An update cannot "
-            "revise the past: refit on the whole corrected history."
+            f"{after[row, column]:.10g} ({counted(len(changed), 'change')} in all). An update "
+            "cannot revise the past: refit on the whole corrected history."
         )
     remarks = {
         "already_seen": (kept.sum(), "that the fit had already seen"),

@@ -53,14 +53,15 @@ class Belief(NamedTuple):
         """U⁻¹z: turns standard normal columns into N(0, R⁻¹) ones."""
         # One small solve and a product are much faster than a solve with thousands of columns.
         identity = jnp.eye(len(self.target), dtype=self.root.dtype)
-        return solve_triangular(self.root, identity) @ normals
+        return solve_triangular(self.root, identity).astype(normals.dtype) @ normals
 
     def draw(
         self, normals: Float[Array, "1+coef draw"]
     ) -> tuple[Float[Array, "coef draw"], Float[Array, " draw"]]:
-        """Turns standard normal columns into draws of β and σ: first σ, then β given σ."""
-        sigma = self.noise * noise_ratio(normals[0], self.dof)
-        return self.mean[:, None] + sigma[None] * self.displace(normals[1:]), sigma
+        """Turns standard normal columns into draws of σ, then of β given σ, in their dtype."""
+        mean, noise = self.mean.astype(normals.dtype), self.noise.astype(normals.dtype)
+        sigma = noise * noise_ratio(normals[0], self.dof)
+        return mean[:, None] + sigma[None] * self.displace(normals[1:]), sigma
 
 
 def blank(coefs: int, dtype: jnp.dtype) -> Belief:

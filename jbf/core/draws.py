@@ -44,7 +44,9 @@ def paired_normals(
     They are drawn in float32 whatever the `dtype`, so a seed gives the same paths in both.
     """
     half = jax.random.normal(key, (dimensions, (count + 1) // 2), jnp.float32).astype(dtype)
-    return jnp.concatenate([half, -half], axis=1)[:, :count]
+    # A loop makes XLA store the draws. Given `[half, -half]`, it generates each of them twice.
+    both = jax.lax.map(lambda sign: sign * half, jnp.array([1, -1], dtype))
+    return jnp.concatenate(both, axis=1)[:, :count]
 
 
 def noise_ratio(normal: Float[Array, "*shape"], dof: Float[ArrayLike, "*#shape"]) -> Array:

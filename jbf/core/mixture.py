@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import logsumexp, ndtri
+from jax.scipy.special import logsumexp
 from jax.typing import DTypeLike
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jbf.core import student
 
-_MAX_ITERATIONS = 64
+_MAX_ITERATIONS = 128
 _REACH = 60.0  # The search covers ±sinh(60) ≈ 1e26 typical scales.
 
 
@@ -48,13 +48,14 @@ def _power_minus_one(x: Array, power: Array) -> Array:
 class Mixture(NamedTuple):
     """At each step, `origin` plus a weighted mixture of (warped) Student-t laws.
 
+    A `dof` of None makes several components normal, which is quicker to solve.
     `first`, when given, is the exact law of the first step, and replaces the mixture there.
     """
 
     log_weight: Float[Array, "#horizon component"]
     loc: Float[Array, "horizon component"]
     scale: Float[Array, "horizon component"]
-    dof: Float[Array, "#horizon #component"]
+    dof: Float[Array, "#horizon #component"] | None
     origin: Float[Array, " horizon"]
     warp: Warp | None = None
     first: "Mixture | None" = None
@@ -64,13 +65,13 @@ class Mixture(NamedTuple):
         cls,
         loc: Float[Array, "horizon component"],
         scale: Float[Array, "horizon component"],
-        dof: Float[ArrayLike, ""],
+        dof: Float[ArrayLike, ""] | None,
     ) -> "Mixture":
         """Equal weights and one number of degrees of freedom. One component is a closed form."""
         horizon, components = loc.shape
         log_weight = jnp.full((1, components), -math.log(components), loc.dtype)
-        dof = jnp.full((1, 1), dof, loc.dtype)
-        return cls(log_weight, loc, scale, dof, jnp.zeros(horizon, loc.dtype))
+        dofs = None if dof is None else jnp.full((1, 1), dof, loc.dtype)
+        return cls(log_weight, loc, scale, dofs, jnp.zeros(horizon, loc.dtype))
 
     def quantile(
         self, probability: Float[ArrayLike, ""], search_dtype: DTypeLike | None = None
@@ -81,7 +82,9 @@ class Mixture(NamedTuple):
         """
         probability = jnp.asarray(probability, self.loc.dtype)
         if self._is_closed_form:
-            distance = self._unwarp(self.loc + self.scale * student.quantile(probability, self.dof))
+            distance = self._unwarp(
+                self.loc + self.scale * student.quantile(probability, self._dof)
+            )
             result = self.origin + distance[:, 0]
         else:
             side = jnp.where(probability > 0.5, -1, 1).astype(probability.dtype)
@@ -96,7 +99,7 @@ class Mixture(NamedTuple):
     def cdf(self, values: Float[Array, " horizon"]) -> Float[Array, " horizon"]:
         """P(y ≤ value) at every step."""
         if self._is_closed_form:
-            result = student.cdf(self._standardise(values - self.origin), self.dof)[:, 0]
+            result = student.cdf(self._standardise(values - self.origin), self._dof)[:, 0]
         else:
             result = _tail(self, values - self.origin, jnp.ones((), values.dtype))
         return result if self.first is None else result.at[:1].set(self.first.cdf(values[:1]))
@@ -105,7 +108,7 @@ class Mixture(NamedTuple):
         """The log density at every step."""
         t, slope = jax.jvp(self._standardise, (values - self.origin,), (jnp.ones_like(values),))
         log_slope = jnp.log(jnp.maximum(slope, jnp.finfo(t.dtype).tiny))
-        result = logsumexp(self.log_weight + student.log_density(t, self.dof) + log_slope, axis=1)
+        result = logsumexp(self.log_weight + student.log_density(t, self._dof) + log_slope, axis=1)
         if self.first is None:
             return result
         return result.at[:1].set(self.first.log_density(values[:1]))
@@ -126,6 +129,10 @@ class Mixture(NamedTuple):
     def _is_closed_form(self) -> bool:
         return self.loc.shape[1] == 1
 
+    @property
+    def _dof(self) -> Float[ArrayLike, "#horizon #component"]:
+        return student.NORMAL_DOF if self.dof is None else self.dof
+
     def _unwarp(self, warped: Float[Array, "horizon component"]) -> Array:
         return warped if self.warp is None else self.warp.inverse(warped)
 
@@ -136,7 +143,9 @@ class Mixture(NamedTuple):
 
 def _tail(law: Mixture, distance: Float[Array, " horizon"], side: Float[Array, ""]) -> Array:
     """The probability below (side 1) or above (side −1), so that either tail keeps its digits."""
-    score = student.normal_score(law._standardise(distance), law.dof)
+    score = law._standardise(distance)
+    if law.dof is not None:
+        score = student.normal_score(score, law.dof)
     return jnp.sum(jnp.exp(law.log_weight) * jax.lax.erfc(-side * score / math.sqrt(2)), axis=1) / 2
 
 
@@ -144,48 +153,60 @@ class _Search(NamedTuple):
     position: Float[Array, " horizon"]
     low: Float[Array, " horizon"]
     high: Float[Array, " horizon"]
-    miss: Float[Array, " horizon"]
+    last_position: Float[Array, " horizon"]
+    last_miss: Float[Array, " horizon"]
+    done: Bool[Array, " horizon"]
     iteration: Array
 
 
 @jax.custom_jvp
-def _solve(
-    law: Mixture, tail: Float[Array, ""], side: Float[Array, ""]
-) -> Float[Array, " horizon"]:
-    """Newton's method on Φ⁻¹(CDF), which is nearly linear, with bisection as the safeguard."""
-    target = side * ndtri(tail)
+def _solve(law: Mixture, tail: Float[Array, ""], side: Float[Array, ""]) -> Array:
+    """The secant method on Φ⁻¹(CDF), which is nearly linear, with bisection as the safeguard.
+
+    Positions count spreads from the centre, so the first slope is about 1. A step's error is about
+    the product of its last two misses, and three evaluations usually suffice.
+    """
+    target = side * student.rough_normal_quantile(tail)
     centre, spread = law.bulk()
     precision = jnp.finfo(centre.dtype)
-    # A step is still taken from a point that meets the tolerance, which squares the error.
-    tolerance = float(precision.eps) ** 0.37
-
-    def score(position: Array) -> Array:
-        reached = _tail(law, centre + spread * position, side)
-        return side * ndtri(jnp.clip(reached, precision.tiny, 1 - precision.eps))
+    tolerance = float(precision.eps) ** 0.62
 
     def step(search: _Search) -> _Search:
-        position = search.position
-        value, slope = jax.jvp(score, (position,), (jnp.ones_like(position),))
-        miss = value - target
+        position, last_position, last_miss = search.position, *search[3:5]
+        reached = jnp.clip(_tail(law, centre + spread * position, side), precision.tiny, 1)
+        miss = side * student.rough_normal_quantile(reached) - target
         low = jnp.where(miss < 0, position, search.low)
         high = jnp.where(miss > 0, position, search.high)
-        newton = position - miss / slope
-        # Halving on the asinh scale finds the order of magnitude first.
-        halved = jnp.sinh((jnp.arcsinh(low) + jnp.arcsinh(high)) / 2)
-        improving = (jnp.abs(miss) < 0.75 * search.miss) | (jnp.abs(miss) <= tolerance)
-        trusted = (newton >= low) & (newton <= high) & improving
-        done = search.miss <= tolerance
-        position = jnp.where(done, position, jnp.where(trusted, newton, halved))
-        collapsed = high - low <= 8 * precision.eps * jnp.abs(position)
-        miss = jnp.where(done | collapsed, 0, jnp.abs(miss))
-        return _Search(position, low, high, miss, search.iteration + 1)
+        opening = search.iteration == 0
+        run = jnp.where(opening, 1, (position - last_position) / (miss - last_miss))
+        secant = position - miss * run
+        # Where the CDF is flat a secant step can leap, and a slow one gets every other turn.
+        short = jnp.abs(secant - position) <= jnp.abs(position - last_position) / 4
+        close = (jnp.abs(miss * last_miss) <= tolerance) & short | (jnp.abs(miss) <= tolerance / 8)
+        close |= high - low <= 8 * precision.eps * jnp.abs(position)
+        its_turn = (search.iteration < 4) | (search.iteration % 2 == 0)
+        improving = jnp.where(close, short, its_turn | (jnp.abs(miss) < jnp.abs(last_miss) / 2))
+        trusted = (secant >= low) & (secant <= high) & improving
+        fallback = jnp.where(close, position, _halve(low, high))
+        moved = jnp.where(search.done, position, jnp.where(trusted, secant, fallback))
+        done = search.done | close | jnp.isnan(miss)
+        moved = jnp.where(jnp.isnan(miss), jnp.nan, moved)
+        return _Search(moved, low, high, position, miss, done, search.iteration + 1)
 
     def unfinished(search: _Search) -> Array:
-        return jnp.any(search.miss > tolerance) & (search.iteration < _MAX_ITERATIONS)
+        return ~jnp.all(search.done) & (search.iteration < _MAX_ITERATIONS)
 
-    far = jnp.full_like(centre, math.sinh(_REACH))
-    start = _Search(jnp.full_like(centre, target), -far, far, far, jnp.zeros((), jnp.int32))
+    one = jnp.ones_like(centre)
+    far = math.sinh(_REACH) * one
+    start = _Search(target * one, -far, far, far, 2 * one, one < 0, jnp.zeros((), jnp.int32))
     return centre + spread * jax.lax.while_loop(unfinished, step, start).position
+
+
+def _halve(low: Array, high: Array) -> Array:
+    """The middle of a bracket on a log-like scale, which finds the order of magnitude first."""
+    middle = (jnp.arcsinh(low) + jnp.arcsinh(high)) / 2
+    narrow = high - low < jnp.minimum(jnp.abs(low), jnp.abs(high))
+    return jnp.where(narrow, (low + high) / 2, jnp.sinh(middle))
 
 
 @_solve.defjvp

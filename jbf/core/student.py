@@ -9,13 +9,13 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Float
 
 NORMAL_DOF = 1e12
 """Degrees of freedom that stand for a normal law. Infinity would turn gradients into NaN."""
 
 _TINY = 1e-12
+_GAUSS = np.polynomial.legendre.leggauss(16)
 
 
 def log_density(t: Float[Array, "*shape"], dof: Float[ArrayLike, "*#shape"]) -> Float[Array, "..."]:
@@ -43,11 +43,12 @@ def normal_score(
 
 
 def cdf(t: Float[Array, "*shape"], dof: Float[ArrayLike, "*#shape"]) -> Float[Array, "..."]:
-    """P(T ≤ t) to about ten digits, also in the far lower tail."""
+    """P(T ≤ t) to about nine digits, also in the far lower tail."""
     dof = jnp.asarray(dof, t.dtype)
     u = jnp.maximum(t * t / dof, _TINY**1.5)
     side = jnp.where(t < 0, -1, 1).astype(t.dtype)
-    tail = jnp.exp(_log_tail(side * t * jnp.sqrt(jnp.log1p(u) / u), dof))
+    w = side * t * jnp.sqrt(jnp.log1p(u) / u)
+    tail = jnp.exp(_log_constant(dof) - w * w / 2) * _tail_ratio(w, dof)
     return jnp.where(t < 0, tail, 1 - tail)
 
 
@@ -59,26 +60,36 @@ def quantile(
     side = jnp.where(probability < 0.5, -1, 1).astype(dof.dtype)
     tail = jnp.where(probability < 0.5, probability, 1 - probability)
 
-    def newton(_: int, w: Array) -> Array:
-        log_tail = _log_tail(w, dof)
-        log_height = _log_constant(dof) - w * w / 2 + jnp.log(_stretch(w, dof))
-        return w + (log_tail - jnp.log(tail)) * jnp.exp(log_tail - log_height)
+    log_target = jnp.log(tail) - _log_constant(dof)
 
-    w = jax.lax.fori_loop(0, 5, newton, -ndtri(tail) * (1 + 0.25 / dof))
+    def newton(_: int, w: Array) -> Array:
+        ratio = _tail_ratio(w, dof)
+        return w + (jnp.log(ratio) - w * w / 2 - log_target) * ratio / _stretch(w, dof)
+
+    z = -rough_normal_quantile(tail)
+    w = jax.lax.fori_loop(0, 3, newton, z * (1 + 1 / (4 * dof + z * z / 4)))
     v = jnp.maximum(w * w / dof, _TINY**1.5)
     return side * w * jnp.sqrt(jnp.expm1(v) / v)
 
 
-def _log_tail(w: Float[Array, "*shape"], dof: Float[Array, "*#shape"]) -> Float[Array, "..."]:
-    """log P(W > w), by Gauss-Legendre quadrature up to where the density has fallen by e⁻³⁰."""
-    nodes, weights = (jnp.asarray(a, w.dtype) for a in np.polynomial.legendre.leggauss(24))
-    w, dof = jnp.broadcast_arrays(w, dof)
-    axes = tuple(range(1, w.ndim + 1))
-    half = (jnp.sqrt(w * w + 60) - w) / 2
-    beyond = jnp.expand_dims(nodes + 1, axes) * half[None]
-    height = jnp.exp(-beyond * (w[None] + beyond / 2)) * _stretch(w[None] + beyond, dof[None])
-    area = half * jnp.sum(jnp.expand_dims(weights, axes) * height, axis=0)
-    return _log_constant(dof) - w * w / 2 + jnp.log(area)
+def rough_normal_quantile(probability: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Smooth, increasing, cheap, and within 0.003 up to ½ (Abramowitz and Stegun, 26.2.22)."""
+    t = jnp.sqrt(-2 * jnp.log(probability))
+    return (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)) - t
+
+
+def _tail_ratio(w: Float[Array, "*shape"], dof: Float[Array, "*#shape"]) -> Float[Array, "..."]:
+    """P(W > w) over the normal part of the density at w, by Gauss-Legendre quadrature.
+
+    The range ends where the density has fallen by e⁻²⁵.
+    """
+    nodes, weights = (jnp.asarray(a, w.dtype) for a in _GAUSS)
+    w, dof = (x[..., None] for x in jnp.broadcast_arrays(w, dof))
+    axes = range(w.ndim - 1)
+    half = (jnp.sqrt(w * w + 50) - w) / 2
+    beyond = jnp.expand_dims(nodes + 1, axes) * half
+    height = jnp.exp(-beyond * (w + beyond / 2)) * _stretch(w + beyond, dof)
+    return jnp.sum(half * jnp.expand_dims(weights, axes) * height, axis=-1)
 
 
 def _stretch(w: Float[Array, "*shape"], dof: Float[Array, "*#shape"]) -> Float[Array, "..."]:

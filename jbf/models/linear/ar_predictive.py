@@ -14,6 +14,8 @@ from jbf.core.mixture import Mixture
 from jbf.models.linear.ar_moments import predictive_moments
 from jbf.models.series import Future
 
+FEW_NODES = 64
+
 _BOUND = 1e15  # An explosive draw stops here, so that its square is finite in float32.
 
 
@@ -29,13 +31,13 @@ class ARPredictive(NamedTuple):
     nodes: int
 
     def marginals(self) -> Mixture:
-        """Given the coefficients, step h is a Student-t with squared scale σ²Σψⱼ² over j < h."""
+        """Given the coefficients, step h is normal or t, with squared scale σ²Σψⱼ² over j < h."""
         mean, psi, sigma, dof = self._components()
         law = Mixture.even(mean, sigma[None] * jnp.sqrt(jnp.cumsum(psi**2, axis=0)), dof)
         return law._replace(first=self._first_step())
 
     def totals(self, start: Int[Array, ""]) -> Mixture:
-        """Given the coefficients, a total is a Student-t too."""
+        """Given the coefficients, a total is normal or t too."""
         mean, psi, sigma, dof = self._components()
         counted = jnp.arange(self.future.horizon)[:, None] >= start
         total = jnp.cumsum(jnp.where(counted, mean, 0), axis=0)
@@ -82,18 +84,21 @@ class ARPredictive(NamedTuple):
         coefs, sigma = self.belief.draw(normals[:split])
         return coefs, sigma, self.lags[:, None] + sigma[None] * (self.lag_root @ normals[split:])
 
-    def _components(self) -> tuple[Array, Array, Array, Array]:
+    def _components(self) -> tuple[Array, Array, Array, Array | None]:
         """Means, ψ weights, and the scale and degrees of freedom of the errors, at fixed nodes.
 
-        Given β the precision is still gamma, and integrating it out keeps the far tails right.
+        Given β the precision is still gamma, and integrating it out keeps a short series' tails
+        right. A series long enough for few nodes does as well with normal components.
         """
         nodes = jnp.asarray(normal_nodes(self._dimensions, self.nodes), self.lags.dtype)
         coefs, sigma, lags = self._draw(nodes)
-        distance = sigma**2 * jnp.sum(nodes[1 : 1 + len(coefs)] ** 2, axis=0)
-        dof = self.belief.dof + len(coefs)
         mean = self._run(coefs, lags, 0.0)
         impulse = jnp.zeros_like(mean).at[0].set(1)
         psi = _recursion(coefs[1 : 1 + len(lags)], jnp.zeros_like(lags), impulse)
+        if self.nodes <= FEW_NODES:
+            return mean, psi, sigma, None
+        distance = sigma**2 * jnp.sum(nodes[1 : 1 + len(coefs)] ** 2, axis=0)
+        dof = self.belief.dof + len(coefs)
         return mean, psi, jnp.sqrt((2 * self.belief.rate + distance) / dof), dof
 
     def _run(
@@ -116,7 +121,9 @@ def _recursion(
     drive: Float[Array, "horizon draw"],
 ) -> Float[Array, "horizon draw"]:
     def step(lags: Array, push: Array) -> tuple[Array, Array]:
-        value = jnp.clip(push + jnp.sum(phi * lags, axis=0), -_BOUND, _BOUND)
+        # XLA fuses a few products written out, where a reduction would store them first.
+        pull = sum(map(jnp.multiply, phi, lags)) if len(phi) <= 4 else jnp.sum(phi * lags, axis=0)
+        value = jnp.clip(push + pull, -_BOUND, _BOUND)
         return jnp.concatenate([value[None], lags])[:-1], value
 
     return jax.lax.scan(step, lags, drive)[1]

@@ -13,7 +13,7 @@ from jbf.core.draws import normal_nodes
 from jbf.core.mixture import Mixture
 from jbf.core.polynomials import is_stationary
 from jbf.models.linear import beliefs
-from jbf.models.linear.ar_predictive import ARPredictive
+from jbf.models.linear.ar_predictive import FEW_NODES, ARPredictive
 from jbf.models.linear.base import LinearModel
 from jbf.models.linear.state import LinearState
 from jbf.models.priors import Jeffreys, Minnesota, Normal, NormalGamma, Weak
@@ -52,8 +52,9 @@ class AR(LinearModel):
         return LinearModel.footprint(self, length, horizon) + 8 * nodes * (horizon + self.p)
 
     def nodes_needed(self, observed: Int[np.ndarray, " series"]) -> Int[np.ndarray, " series"]:
-        """Either way, the 5% to 95% quantiles err less than those of 5,000 paths."""
-        return np.where(observed >= 14 * (self.p + 1), 64, 512)
+        """A short or discounted history leaves a wide posterior, which takes more nodes."""
+        settled = (observed >= 14 * (self.p + 1)) & (self.discount == 1)
+        return np.where(settled, FEW_NODES, self.nodes)
 
     def predictive(self, prior: Prior, posterior: LinearState, future: Future) -> ARPredictive:
         belief = self._predictive_belief(prior, posterior)
