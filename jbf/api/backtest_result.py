@@ -15,7 +15,6 @@ from jbf.data import Note
 from jbf.data.notes import counted
 from jbf.data.results import series_table, time_column, to_native, to_table
 
-
 BASELINE = "seasonal_naive"
 
 

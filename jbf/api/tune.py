@@ -1,0 +1,202 @@
+"""`tune`: a prior learned from a panel by gradient descent."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jbf.api.arguments import read_options
+from jbf.api.device import Device
+from jbf.api.origins import Origins
+from jbf.api.progress import progress
+from jbf.api.setup import Setup
+from jbf.api.state import Tally
+from jbf.api.storage import PathLike
+from jbf.api.tune_options import TuneOptions
+from jbf.api.tune_start import first_point, needs_no_history, start_of
+from jbf.data import Limits, Note, Panel, read_panel
+from jbf.errors import JbfError, JbfWarning
+from jbf.learning import objectives
+from jbf.learning.descent import Problem, Schedule, Validation, descend
+from jbf.models.protocol import Inference, Model, Prior
+
+
+class TooFewValues(JbfError):
+    """The panel has nothing to learn from, or nothing to validate on."""
+
+
+class _Defaults(NamedTuple):
+    options: Mapping[str, Any]
+    objective: str
+    validation_batches: int
+    margin: float
+
+
+_FEW_NUMBERS = _Defaults(
+    {"steps": 400, "learning_rate": 0.1, "batch_size": 128}, "log_score", 16, 0
+)
+# A prior with thousands of numbers was learned already, and could be bent to fit any panel's noise.
+_MANY_NUMBERS = _Defaults({"steps": 100, "learning_rate": 0.01, "batch_size": 64}, "quantile", 8, 2)
+_MANY = 2000
+_LONGEST = 512
+
+
+def tune(
+    data: Any,
+    model: Model | None = None,
+    prior: Prior | PathLike | None = None,
+    *,
+    objective: str | Callable[..., Any] = TuneOptions.objective,
+    horizon: int | None = None,
+    steps: int | None = None,
+    learning_rate: float | None = None,
+    batch_size: int | None = None,
+    patience: int = TuneOptions.patience,
+    seed: int = TuneOptions.seed,
+    season: int | None = None,
+    inference: str | Inference = "conjugate",
+    device: Any = "auto",
+    dtype: Any = None,
+    limits: Mapping[str, int] | Limits | None = None,
+    **reading: Any,
+) -> Prior:
+    """Learns a prior from many series, to be used wherever a prior is.
+
+    It learns from the early part of each history and validates on the rest. It returns the prior
+    that validated best, which may be the start, with the run's record as `prior.tuning`. The other
+    arguments are those of `fit`.
+
+    Args:
+        prior: Where to start. By default the model's own prior, except that `Constant` and
+            `Regression` on series of like size get one in the data's units, which needs no history.
+        objective: "log_score", "quantile", "evidence", or a JAX function `(law, actual)` of a
+            `jbf.pure.Mixture` and the outcomes, in the data's units, that gives each step's loss.
+            "auto" is "quantile" for `Auto` and "log_score" otherwise.
+        horizon: Steps ahead that are scored; by default the season, held between 6 and 24.
+        steps: The most gradient steps.
+        learning_rate: Adam's first rate, which falls to nothing.
+        batch_size: Forecasts in a step.
+        patience: Stop after this many validations in a row without a new best.
+        seed: Of the choice of series and origins.
+    """
+    options = TuneOptions(
+        objective=objective,  # type: ignore[arg-type]
+        horizon=horizon,
+        steps=steps,
+        learning_rate=learning_rate,
+        batch_size=batch_size,
+        patience=patience,
+        seed=seed,
+    )
+    chosen, limits = Device.of(device, dtype), Limits.of(limits)
+    panel = read_panel(data, read_options(reading), limits)
+    settings = {"season": season, "inference": inference, "device": chosen, "limits": limits}
+    setup = Setup.of(panel, model, prior, **settings)  # type: ignore[arg-type]
+    tuned = tune_panel(panel, setup, options, own_start=prior is not None)
+    for note in _warnings(panel, setup, tuned):
+        warnings.warn(str(note), JbfWarning, stacklevel=2)
+    return tuned
+
+
+def tune_panel(panel: Panel, setup: Setup, options: TuneOptions, *, own_start: bool) -> Prior:
+    """See `tune`. Without `own_start`, a better start than `setup.prior` may be chosen."""
+    size = sum(np.size(leaf) for leaf in jax.tree.leaves(setup.bound.tunable(setup.prior)))
+    if not size:
+        raise JbfError(
+            f"{setup.prior!r} has no numbers to tune. Leave out the prior, or start from a proper "
+            "one such as jbf.NormalGamma()."
+        )
+    defaults, season = _MANY_NUMBERS if size > _MANY else _FEW_NUMBERS, setup.season
+    settled: Any = TuneOptions.of(options, horizon=min(max(season, 6), 24), **defaults.options)
+    setup.limits.check("horizon", settled.horizon, "The horizon")
+    origins = _origins(panel, setup, settled.horizon)
+    batch = dataclasses.replace(setup.device, chunk_size=settled.batch_size).chunk(1, 1)
+    numbers = batch * setup.bound.footprint(origins.length, origins.horizon)
+    setup.limits.check("result_values", numbers, "The size of a batch, in numbers,")
+    name, objective = _objective(settled.objective, defaults.objective)
+
+    rng, device = np.random.default_rng(settled.seed), setup.device
+    with device.entered():
+        start, population = start_of(origins, rng, batch, own_start=own_start)
+        if objective is objectives.evidence:
+            # A prior that is scaled to the series has seen it, so its evidence cannot validate it.
+            cases, judge = origins.histories(rng, batch), objectives.log_score
+        else:
+            cold = needs_no_history(setup.bound) and not start.unit_free
+            cases, judge = origins.batches(rng, batch, cold=cold), objective
+        held_out, groups = origins.held_out(rng, batch, defaults.validation_batches)
+        validation = Validation(judge, [device.spread(part) for part in held_out], groups)
+
+        prior = setup.bound.tunable(start)
+        free = device.cast(prior.free())
+        units = jax.tree.map(np.ones_like, free) if population is None else population.units(free)
+        problem = device.cast(Problem(setup.bound, prior, units))
+        baseline = validation.losses(problem, free)
+        if not np.isfinite(baseline).any():
+            raise TooFewValues(
+                f"{setup.model!r} gives no finite {name} loss at any of the later origins. Check "
+                "the objective, and that jbf.fit can forecast these series without their ends."
+            )
+        if population is not None and own_start:
+            free = first_point(problem, population, free, validation, baseline, device)
+        schedule = Schedule(settled.steps, settled.learning_rate, settled.patience, defaults.margin)
+        batches: Iterator[objectives.Case] = map(device.spread, cases)
+        with progress("Tuning", settled.steps) as advance:
+            best, record = descend(
+                objective, problem, free, batches, validation, baseline, schedule, advance
+            )
+    used = len(origins.teaching)
+    record |= {"objective": name, "series": used, "left_out": len(panel) - used}
+    return (start if best is None else _with_numbers(prior, best)).with_tuning(record)
+
+
+def _origins(panel: Panel, setup: Setup, horizon: int) -> Origins:
+    """Without the series that cannot be fitted, and with histories of bounded length."""
+    panel = panel.take(~_unfit(panel, setup))
+    longest = setup.bound.window or max(_LONGEST, 4 * setup.season)
+    if needs_no_history(setup.bound):  # Its time counts from the first value, which must stay.
+        first = panel.observed_span()[0]
+        panel = panel.window(first, first + longest)
+    origins = Origins.of(panel, setup, horizon, longest)
+    if not len(origins.teaching):
+        raise TooFewValues(
+            "No series can be tuned on. That takes at least four finite values that vary from the "
+            "start, within the transform's domain. Add history or series, or use the default prior."
+        )
+    return origins
+
+
+def _unfit(panel: Panel, setup: Setup) -> np.ndarray:
+    tally = Tally.of(panel, setup.transform)
+    return tally.infinite + tally.outside > 0
+
+
+def _objective(chosen: Any, default: str) -> tuple[str, objectives.Objective]:
+    if callable(chosen):
+        return getattr(chosen, "__name__", "own"), objectives.OwnLoss(chosen)
+    name = default if chosen == "auto" else chosen
+    return name, objectives.NAMED[name]
+
+
+def _with_numbers(prior: Prior, free: Any) -> Prior:
+    """The prior at `free`, holding plain floats and float64 arrays on the host."""
+    host = Device.of("cpu", "float64")
+    with host.entered():
+        tuned = prior.with_free(host.cast(jax.device_get(free)))
+    return jax.tree.map(lambda leaf: np.array(leaf) if np.ndim(leaf) else float(leaf), tuned)
+
+
+def _warnings(panel: Panel, setup: Setup, tuned: Prior) -> Iterator[Note]:
+    if (unfit := _unfit(panel, setup)).any():
+        message = "left out of tuning: a value is infinite, or outside the transform's domain."
+        yield Note("left_out", message, tuple(panel.ids[unfit].tolist()))
+    record = tuned.tuning or {}
+    if record["skipped"] > len(record["steps"]):
+        yield Note(
+            "skipped",
+            f"{record['skipped']:,} steps were skipped, as their gradients were not finite. "
+            "Lower the learning rate, or check the objective.",
+        )
