@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from jbf.api.tune import tune as tune
     from jbf.errors import JbfError as JbfError
     from jbf.errors import JbfWarning as JbfWarning
+    from jbf.integrations.arviz import to_arviz as to_arviz
+    from jbf.integrations.nixtla import to_nixtla as to_nixtla
     from jbf.models.arima import ARIMA as ARIMA
     from jbf.models.arima import NUTS as NUTS
     from jbf.models.auto import Auto as Auto
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from jbf.models.priors import Normal as Normal
     from jbf.models.priors import NormalGamma as NormalGamma
     from jbf.models.priors import Weak as Weak
+    from jbf.report.page import write_report as write_report
     from jbf.report.plot import plot as plot
 
 __version__ = "0.1.0"
@@ -44,6 +47,9 @@ __all__, __getattr__, __dir__ = exports(
         "jbf.models.arima": ["ARIMA", "NUTS"],
         "jbf.models.priors": ["Weak", "Jeffreys", "Normal", "NormalGamma", "Minnesota", "About"],
         "jbf.report.plot": ["plot"],
+        "jbf.report.page": ["write_report"],
+        "jbf.integrations.arviz": ["to_arviz"],
+        "jbf.integrations.nixtla": ["to_nixtla"],
         "jbf.errors": ["JbfError", "JbfWarning"],
     },
 )

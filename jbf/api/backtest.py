@@ -24,6 +24,10 @@ _UNTUNED = Finding(
 )
 
 
+class NothingScored(JbfError):
+    """No window of any series could be scored."""
+
+
 def backtest(
     data: Any,
     model: Model | None = None,
@@ -122,7 +126,7 @@ def _announced(result: Backtest, replay: Replay) -> Backtest:
     codes = set(result.status) - {"ok"}
     causes = [note for note in result.notes if note.code in codes]
     if not replay.scored.any():
-        raise JbfError("Nothing could be scored. " + " ".join(map(str, causes)))
+        raise NothingScored("Nothing could be scored. " + " ".join(map(str, causes)))
     for note in causes:
         warnings.warn(str(note), JbfWarning, stacklevel=3)
     return result

@@ -5,31 +5,58 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from jbf.api.backtest_result import Backtest
+from jbf.api.fit import Fit
 from jbf.api.forecast import Forecast
 from jbf.data import check_output
 from jbf.data.files import PathLike
 from jbf.errors import JbfError
-from jbf.report import canvas, fan
+from jbf.models.protocol import Prior
+from jbf.report import canvas, diagnostics, fan, posterior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def plot(
-    result: Any,
+    result: Forecast | Fit | Backtest | Prior,
     path: PathLike | None = None,
     *,
     series: Any = None,
     levels: Sequence[float] = (0.5, 0.8, 0.95),
     history: int | None = None,
 ) -> Figure:
-    """Draws a result."""
+    """Draws a result, and returns the matplotlib figure.
+
+    A `Forecast` gives fan charts, a `Fit` its prior against its posterior, a `Backtest` its
+    calibration and its error by step, and a tuned prior its tuning curve.
+
+    Args:
+        path: Where to save it, as .png, .svg, .pdf or .jpg.
+        series: The id, or for a forecast a list of ids, to draw. By default a forecast shows its
+            first 12 series, and a fit the first that did not fail.
+        levels: The central intervals of a fan chart.
+        history: How many past periods a fan chart shows.
+    """
     if path is not None:
         canvas.image_format(path)
         check_output(path)
-    if not isinstance(result, Forecast):
-        raise JbfError(f"Cannot plot a {type(result).__name__}.")
-    figure = fan.fan_charts(result, series, levels, history)
+    if series is not None and isinstance(result, Backtest | Prior):
+        raise JbfError("This picture is of all the series together. Leave out series=.")
+    match result:
+        case Forecast():
+            figure = fan.fan_charts(result, series, levels, history)
+        case Fit():
+            figure = posterior.prior_against_posterior(result, series)
+        case Backtest():
+            figure = diagnostics.calibration(result)
+        case Prior() if result.tuning is not None:
+            figure = diagnostics.tuning_curve(result.tuning)
+        case _:
+            raise JbfError(
+                f"Cannot plot this {type(result).__name__}. Pass a forecast, a fit, a backtest, or "
+                "a prior from jbf.tune."
+            )
     if path is not None:
         canvas.save(figure, path)
     return figure

@@ -1,0 +1,1 @@
+"""jbf inside other tools. Each module imports its own extra, on use."""

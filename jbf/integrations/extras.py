@@ -1,0 +1,21 @@
+"""Importing an optional package, with an error that says how to get it."""
+
+import importlib
+from types import ModuleType
+
+from jbf.errors import JbfError
+
+
+class MissingExtra(JbfError, ImportError):
+    """An optional package is not installed."""
+
+
+def require(extra: str) -> ModuleType:
+    """The package that the extra of the same name installs."""
+    try:
+        return importlib.import_module(extra)
+    except ModuleNotFoundError as error:
+        raise MissingExtra(
+            f"This needs {extra}, which is not installed ({error}). Run `pip install '.[{extra}]'` "
+            "in jbf's folder."
+        ) from None

@@ -1,0 +1,128 @@
+"""The data behind the HTML page, as JSON whose size is bounded by the number of series.
+
+Arrays are base64 of little-endian numbers. The charts get the room that the rest leaves, so a large
+panel shows the end of each history and the start of each forecast.
+"""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jbf.api.backtest_result import Backtest
+from jbf.api.forecast import Forecast
+from jbf.data.notes import label, printable
+from jbf.data.panel import runs
+from jbf.report.attention import flags
+
+QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
+
+_ROOM = 9_500_000  # Bytes, for up to 10,000 series; more series get as much each.
+_BYTES_PER_VALUE = 16 / 3
+_FEWEST_VALUES, _LONGEST_HISTORY, _MOST_LABELS, _MOST_STEPS_SCORED = 30, 1000, 20_000, 400
+
+
+def contents(forecast: Forecast, backtest: Backtest | None, heading: dict[str, Any]) -> str:
+    """All that the page's script shows, safe to place inside a script element."""
+    quantiles = forecast._summarise(np.array(QUANTILES), False)[0]
+    scores, starts = _scores(backtest, len(forecast.ids)), forecast._periods[:, 0]
+    notes = [note for note in forecast.notes if not note.series]
+    notes += [note for note in (backtest.notes if backtest else ()) if note not in forecast.notes]
+    with np.errstate(over="ignore"):
+        level = quantiles[..., QUANTILES.index(0.5)].mean(axis=1)
+    page = heading | {
+        "ids": [label(key, 200) for key in forecast.ids.tolist()],
+        "horizon": forecast.horizon,
+        "starts": _packed(starts, "<f8"),
+        "level": _packed(level, "<f8"),
+        "scores": {name: _packed(values, "<f4") for name, values in scores.items()},
+        "flags": [
+            flag._replace(text=printable(flag.text))._asdict()
+            | {"series": _packed(np.packbits(flag.series, bitorder="little"), "u1")}
+            for flag in flags(forecast, scores)
+        ],
+        "failed": int(np.sum(~forecast._verdict.ok)),
+        "notes": [str(note) for note in notes],
+        "backtest": backtest and _pooled(backtest),
+    }
+    return _json(page | _charts(forecast, quantiles, used=len(_json(page).encode())))
+
+
+def _scores(backtest: Backtest | None, count: int) -> dict[str, Float[np.ndarray, " series"]]:
+    if backtest is None:
+        return dict.fromkeys(("MASE", "versus_naive", "cover95"), np.full(count, np.nan))
+    model, naive = backtest._table("by_series").partition_by("model")
+    ratio = (model["SQL"] / naive["SQL"]).to_numpy()
+    return {
+        "MASE": model["MASE"].to_numpy(),
+        "versus_naive": ratio,
+        "cover95": model["cover95"].to_numpy(),
+    }
+
+
+def _pooled(backtest: Backtest) -> dict[str, Any]:
+    """Each table as columns, for the model and then for the seasonal naive."""
+
+    def columns(name: str) -> list[dict[str, list[Any]]]:
+        parts = (part.drop("model") for part in backtest._table(name).partition_by("model"))
+        return [
+            {
+                column.name: [x if x is not None and np.isfinite(x) else None for x in column]
+                for column in part.head(_MOST_STEPS_SCORED)
+                if name != "by_step" or column.name == "SQL"
+            }
+            for part in parts
+        ]
+
+    return {name: columns(name) for name in ("overall", "calibration", "by_step")}
+
+
+def _charts(
+    forecast: Forecast, quantiles: Float[np.ndarray, "series step quantile"], used: int
+) -> dict[str, Any]:
+    """Each series' last `past` values and its first `steps` quantiles, as float32 in its units."""
+    history, starts, count = forecast._history, forecast._periods[:, 0], len(forecast.ids)
+    wanted = max(5 * forecast.horizon, 3 * history.calendar.season, 60)
+    past = int(np.clip((starts - history.starts).max(), 1, min(wanted, _LONGEST_HISTORY)))
+    labels = _labels(forecast, past)
+    room = (max(_ROOM, _ROOM * count // 10_000) - used - len(_json(labels))) / count
+    room = max(int(room / _BYTES_PER_VALUE) - 4, _FEWEST_VALUES)
+    steps = min(forecast.horizon, max(room - past, 3 * room // 5) // len(QUANTILES))
+    past = min(past, room - steps * len(QUANTILES))
+
+    values = history.dense(slice(None), starts - past, past)[0]
+    values = np.hstack([values, quantiles[:, :steps].reshape(count, -1)])
+    values[np.isinf(values)] = np.nan
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    # Float32 keeps small changes in a high level only if that level is taken out first.
+    centre = np.where(high / 2 - low / 2 < np.abs(low) / 100, low, 0)
+    values -= centre[:, None]
+    scale = 2.0 ** (np.frexp(np.fmax.reduce(np.abs(values), axis=1, initial=0))[1] - 1)
+    return {
+        "past": past,
+        "steps": steps,
+        "labels": labels,
+        "units": _packed(np.column_stack([centre, scale]), "<f8"),
+        "values": _packed(values / scale[:, None], "<f4"),
+    }
+
+
+def _labels(forecast: Forecast, past: int) -> dict[int, str]:
+    """The date of each period shown, or where those are too many, of each series' first step."""
+    starts = np.unique(forecast._periods[:, 0])
+    reach = past + forecast.horizon
+    fresh = np.minimum(np.diff(starts, append=starts[-1] + reach), reach)
+    periods = runs(starts - past, fresh) if fresh.sum() <= _MOST_LABELS else starts
+    return {period: forecast._history.calendar.label(period) for period in periods.tolist()}
+
+
+def _packed(array: np.ndarray, dtype: str) -> str:
+    with np.errstate(over="ignore"):
+        return base64.b64encode(np.ascontiguousarray(array, dtype).tobytes()).decode()
+
+
+def _json(value: Any) -> str:
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
+    return text.replace("<", "\\u003c")

@@ -1,0 +1,107 @@
+"""`jbf.write_report`: one HTML page that holds its own data, style and script."""
+
+import base64
+import hashlib
+import html
+import os
+import warnings
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from jbf.api.arguments import whole
+from jbf.api.backtest import NothingScored, backtest
+from jbf.api.backtest_result import Backtest
+from jbf.api.fit import Fit, fit
+from jbf.api.forecast import Forecast
+from jbf.data import atomic_write, check_output, printable
+from jbf.data.files import PathLike
+from jbf.data.notes import counted
+from jbf.errors import JbfError, JbfWarning
+from jbf.models.protocol import Model, Prior
+from jbf.report.contents import contents
+
+_SCRIPTS = ("data.js", "charts.js", "overview.js", "series.js")
+
+
+def write_report(
+    data: Any,
+    path: PathLike,
+    model: Model | None = None,
+    prior: Prior | PathLike | None = None,
+    *,
+    horizon: int = 12,
+    windows: int = 3,
+    step: int | None = None,
+    future: Any = None,
+    floor: bool | None = None,
+    title: str | None = None,
+    **options: Any,
+) -> Forecast:
+    """Fits, forecasts and backtests, writes it all as one page, and returns the forecast.
+
+    The page needs no network. It shows the forecasts, the backtest against the seasonal naive
+    forecast, the intervals' coverage, and the series that need attention.
+
+    Args:
+        path: The page, ending in .html.
+        horizon: Steps to forecast, and in each window of the backtest.
+        windows: As in `backtest`, and so is `step`.
+        future: As in `Fit.forecast`, and so is `floor`.
+        title: The heading; by default it names the data's file.
+        **options: Those of `fit`.
+    """
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise JbfError(f"The report is a web page, so {path} must end in .html.")
+    check_output(path, [data, future, prior])
+    horizon = whole(horizon, "The horizon")
+    windows = whole(windows, "The number of windows")
+    fitted = fit(data, model, prior, **options)
+    forecast = fitted.forecast(horizon, future=future, floor=floor, seed=options.get("seed", 0))
+    settings = {"horizon": horizon, "windows": windows, "step": step, "floor": floor}
+    scores, excuse = _backtested(fitted, settings | {"origin": options.get("origin")})
+    if title is None:
+        is_file = isinstance(data, str | os.PathLike) and data != "-"
+        title = f"Forecasts for {Path(data).name}" if is_file else "Forecast report"
+    heading = {"description": _description(fitted, horizon), "excuse": printable(excuse)}
+    heading["model"] = type(fitted.model).__name__
+    page = _page(printable(title), contents(forecast, scores, heading))
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(page.encode())
+    return forecast
+
+
+def _backtested(fitted: Fit, settings: dict[str, Any]) -> tuple[Backtest | None, str]:
+    """The backtest, or why there is none. The page itself lists the series that were left out."""
+    setup = fitted._state.setup
+    names = ("season", "inference", "seed", "device", "limits")
+    settings = settings | {name: getattr(setup, name) for name in names}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", JbfWarning)
+        try:
+            return backtest(fitted._state.history, setup.model, setup.prior, **settings), ""
+        except NothingScored as error:
+            return None, str(error)
+
+
+def _description(fitted: Fit, horizon: int) -> str:
+    calendar = fitted._state.history.calendar
+    season = f", season {fitted.season}" if fitted.season > 1 else ""
+    return printable(
+        f"{len(fitted.ids):,} {calendar.name} series{season}, forecast "
+        f"{counted(horizon, 'period')} ahead by {fitted.model!r} under the {fitted.prior.kind} prior."
+    )
+
+
+def _page(title: str, data: str) -> str:
+    """The page's policy lets this one script run, and nothing load."""
+    folder = resources.files("jbf.report") / "assets"
+    script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
+    return Template((folder / "page.html").read_text("utf-8")).substitute(
+        title=html.escape(title),
+        style=(folder / "page.css").read_text("utf-8"),
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script=script,
+        data=data,
+    )
