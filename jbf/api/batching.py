@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -17,6 +18,7 @@ from jbf.api.state import FitState, PerSeries
 _LENGTHS = np.unique([16, *(size << shift for size in (32, 48) for shift in range(26))])
 _HORIZONS = np.unique([1, 2, 4, 6, 8, 12, 18, 24, *_LENGTHS[1:]])
 _WORTH_A_COMPILE = 500_000  # Padded values; fewer than these take less time than a compile.
+_preparing = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,7 +30,13 @@ class Chunk:
     padded: PerSeries
     length: int
     horizon: int
-    arguments: tuple[Any, Any]
+    _prepare: Callable[[], tuple[Any, Any]]
+
+    @property
+    def arguments(self) -> tuple[Any, Any]:
+        """The model and the prepared prior, made once for all chunks of this shape."""
+        with _preparing:
+            return self._prepare()
 
     def run(self, task: programs.Task, *each: Any) -> Any:
         """The task on each padded series. `each` has their arguments; results stay on device."""
@@ -127,11 +135,11 @@ def _chunks(
         model = setup.bound.replace(nodes=points)
         footprint = model.footprint(length, horizon) + per_step * horizon
         size = setup.device.chunk(len(group), max(footprint, 1))
-        arguments = setup.arguments(length, horizon, model)
+        prepare = functools.cache(functools.partial(setup.arguments, length, horizon, model))
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
-            yield Chunk(state, own, filled, length, horizon, arguments)
+            yield Chunk(state, own, filled, length, horizon, prepare)
 
 
 def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...], PerSeries]]:

@@ -42,6 +42,8 @@ def fit_rows(state: FitState, rows: PerSeries) -> list[tuple[PerSeries, Any]]:
         values, regressors = state.history.dense(padded, state.visible[padded], chunk.length)
         data = (values, regressors, lengths[padded], setup.transform)
         scaling = Scaling.of(*data)
+        if not setup.needs_estimating:
+            return chunk.fetch(scaling), None, {}
         inputs = setup.device.spread((scaling.series(*data), state.keys(padded, setup.seed)))
         posterior, findings = programs.estimate(*chunk.arguments, *inputs)
         return chunk.fetch(scaling), chunk.keep(posterior), chunk.fetch(findings)

@@ -17,8 +17,12 @@ from jbf.models.series import Future, Series
 Task = Callable[..., Any]
 """A hashable function of a model, its prepared prior, a posterior, and one series' arguments."""
 
+# XLA's older CPU emitters compile these programs in half the time. Later releases dropped them.
+_QUICK = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
+_jit = functools.partial(jax.jit, compiler_options=_QUICK)
 
-@functools.partial(jax.jit, static_argnums=0)
+
+@functools.partial(_jit, static_argnums=0)
 def run(task: Task, model: Model, prior: Any, known: Posterior | Series, *each: Any) -> Any:
     """Maps a task over a chunk. For a model with a window, what is `known` is the series itself."""
 
@@ -29,12 +33,12 @@ def run(task: Task, model: Model, prior: Any, known: Posterior | Series, *each: 
     return jax.vmap(one)(known, *each)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
+@functools.partial(_jit, static_argnums=(2, 3))
 def prepare(model: Model, prior: Any, length: int, horizon: int) -> Any:
     return model.prepare(prior, length, horizon)
 
 
-@jax.jit
+@_jit
 def estimate(model: Model, prior: Any, series: Series, keys: UInt32[Array, "series 2"]) -> Any:
     """Each series' posterior, unless the model has a window, and its findings."""
 
@@ -106,13 +110,13 @@ def residuals(model: Model, prior: Any, posterior: Posterior, series: Series) ->
     return model.residuals(prior, posterior, series)
 
 
-@jax.jit
+@_jit
 def quantile(laws: Mixture, probability: Float[Array, ""]) -> Float[Array, "series horizon"]:
     """One probability a call, so that one program serves any list of them."""
     return jax.vmap(lambda law: law.quantile(probability, search_dtype=jnp.float32))(laws)
 
 
-@jax.jit
+@_jit
 def evaluate(laws: Mixture, values: Float[Array, "series horizon"]) -> tuple[Array, Array]:
     """The CDF and the log density."""
     return jax.vmap(lambda law, at: (law.cdf(at), law.log_density(at)))(laws, values)

@@ -45,6 +45,8 @@ def restore(stored: Stored, path: PathLike, device: Device, limits: Any) -> FitS
         raise
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise storage.damaged(path, f"its parts do not fit together ({error!r})") from error
+    if not state.setup.needs_estimating:
+        return state
 
     def work(chunk: Chunk) -> Any:
         return chunk.fetch(chunk.run(programs.findings))
@@ -84,7 +86,7 @@ def _posterior(state: FitState, arrays: Arrays) -> Any:
     setup, row, length = state.setup, np.zeros(1, int), 16
     with setup.device.entered():
         inputs = setup.device.cast((state.series(row, length), state.keys(row, 0)))
-        template = jax.eval_shape(programs.estimate, *setup.arguments(length, 0), *inputs)[0]
+        template = programs.estimate.eval_shape(*setup.arguments(length, 0), *inputs)[0]
     leaves = []
     for name, like in _named_leaves(template).items():
         leaves.append(np.zeros((len(state), *like.shape[1:]), like.dtype))

@@ -77,6 +77,11 @@ class Setup:
     def transform(self) -> BoxCox:
         return BoxCox(box_cox_power(getattr(self.model, "transform", None)))
 
+    @property
+    def needs_estimating(self) -> bool:
+        """A model with a window and no findings has nothing to compute before it forecasts."""
+        return not self.bound.window or type(self.bound).findings is not Model.findings
+
     def arguments(self, length: int, horizon: int, model: Model | None = None) -> tuple[Model, Any]:
         """The model and the prepared prior, as the programs take them."""
         model, prior = model or self.bound, self.prior
