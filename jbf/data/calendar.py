@@ -18,6 +18,7 @@ DAY = 24 * HOUR
 EVERY_DAY = "1111111"
 WEEKDAYS = "1111100"
 MONTH_END = 31
+ONE_DAY = np.timedelta64(1, "D")
 
 _EPOCH = np.datetime64("1970-01-01")
 _NAMES = {
@@ -135,7 +136,7 @@ class Calendar:
         dates = days.astype("datetime64[D]")
         if self.unit == "month":
             is_centred = nearest and len(self.days) == 1
-            month, day = month_and_day(dates + is_centred * (16 - self.days[0]))
+            month, day = month_and_day(dates + ONE_DAY * is_centred * (16 - self.days[0]))
             part = np.searchsorted(self.days[1:], day, side="right")
             return (month * len(self.days) + part) // self.step
         first = np.busday_offset(_EPOCH, 0, "forward", self.weekmask)
@@ -153,8 +154,8 @@ class Calendar:
     def _month_dates(self, ticks: Int[np.ndarray, "..."]) -> Shaped[np.ndarray, "..."]:
         month = (ticks // len(self.days)).astype("datetime64[M]")
         day = np.asarray(self.days)[ticks % len(self.days)]
-        last = (month + 1).astype("datetime64[D]") - 1
-        dates = np.minimum(month.astype("datetime64[D]") + (day - 1), last)
+        last = (month + np.timedelta64(1, "M")).astype("datetime64[D]") - ONE_DAY
+        dates = np.minimum(month.astype("datetime64[D]") + ONE_DAY * (day - 1), last)
         return np.busday_offset(dates, 0, self.roll, self.weekmask) if self.roll else dates
 
 
@@ -164,5 +165,5 @@ def month_and_day(
     """Months since 1970, and the day of the month, which is MONTH_END on any month's last day."""
     month = dates.astype("datetime64[M]")
     day = (dates - month.astype("datetime64[D]")).astype(np.int64) + 1
-    is_last = (dates + 1).astype("datetime64[M]") != month
+    is_last = (dates + ONE_DAY).astype("datetime64[M]") != month
     return month.astype(np.int64), np.where(is_last, MONTH_END, day)

@@ -156,7 +156,7 @@ def _reading(days: list[Day | None], counted: bool) -> Moments:
     counted = counted or (coarse and "1" in years and not years & {"0", "00", "99"})
     full = centuries(years, counted)
     months = np.array([(full[day.year] - 1970) * 12 + day.month - 1 for day in found], "M8[M]")
-    dates = months.astype("M8[D]") + np.array([max(day.day - 1, 0) for day in found], np.int64)
+    dates = months.astype("M8[D]") + np.array([max(day.day - 1, 0) for day in found], "m8[D]")
     local = np.full(len(days), NO_TIME)
     local[[day is not None for day in days]] = dates.astype("M8[us]").astype(np.int64)
     if not counted:

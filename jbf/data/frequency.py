@@ -15,6 +15,7 @@ from jbf.data.calendar import (
     HOUR,
     MINUTE,
     MONTH_END,
+    ONE_DAY,
     SECOND,
     WEEKDAYS,
     Calendar,
@@ -165,7 +166,7 @@ def _monthly(days: Times, gaps: Gaps, base: Calendar) -> Calendar | None:
     if np.gcd.reduce(gaps) == 7 and day.min() < 8 and day.max() > 21:
         # Retail months of four or five weeks turn a few days either side of the calendar's.
         anchor = MONTH_END if np.median(day) > 15 else 1
-        phase = int(_mode(month_and_day(dates + 16 - anchor)[0] % step))
+        phase = int(_mode(month_and_day(dates + ONE_DAY * (16 - anchor))[0] % step))
         return replace(base, days=(anchor,), phase=phase, snap="nearest")
     base = replace(base, snap="within")
     if np.is_busday(dates).all() and len(days) > 12 and base.days[0] in (1, MONTH_END):

@@ -178,7 +178,7 @@ def frames():
     yield dated.pivot(index="unique_id", columns="ds", values="y").iloc[::-1]
 
 
-@pytest.mark.parametrize("frame", frames())
+@pytest.mark.parametrize("frame", list(frames()))
 def test_every_kind_of_frame_reads_the_same(frame, read, contents):
     panel = read(frame)
     assert list(contents(panel).items()) == list(PANEL.items())
