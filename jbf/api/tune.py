@@ -36,12 +36,13 @@ class _Defaults(NamedTuple):
 
 
 _FEW_NUMBERS = _Defaults(
-    {"steps": 400, "learning_rate": 0.1, "batch_size": 128}, "log_score", 16, 0
+    {"steps": 200, "learning_rate": 0.1, "batch_size": 128}, "log_score", 16, 0
 )
 # A prior with thousands of numbers was learned already, and could be bent to fit any panel's noise.
 _MANY_NUMBERS = _Defaults({"steps": 100, "learning_rate": 0.01, "batch_size": 64}, "quantile", 8, 2)
 _MANY = 2000
 _LONGEST = 512
+_NODES = 128  # Their errors average out over a batch, so fewer do than in a forecast.
 
 
 def tune(
@@ -103,6 +104,7 @@ def tune(
 
 def tune_panel(panel: Panel, setup: Setup, options: TuneOptions, *, own_start: bool) -> Prior:
     """See `tune`. Without `own_start`, a better start than `setup.prior` may be chosen."""
+    setup = dataclasses.replace(setup, bound=setup.bound.replace(nodes=_NODES))
     size = sum(np.size(leaf) for leaf in jax.tree.leaves(setup.bound.tunable(setup.prior)))
     if not size:
         raise JbfError(

@@ -12,11 +12,12 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
+from jbf.core.compiling import quick_jit
 from jbf.learning.objectives import Case, Objective, case_losses
 from jbf.models.protocol import Model, Prior
 
 _ADAM = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
-_VALIDATIONS = 20
+_VALIDATIONS = 10
 _FEWEST_STEPS_BETWEEN = 10
 
 
@@ -62,20 +63,20 @@ class Step(NamedTuple):
     sound: Bool[Array, ""]
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(quick_jit, static_argnums=0)
 def evaluate(objective: Objective, problem: Problem, free: Any, cases: Case) -> Array:
     """The loss of each case."""
     return case_losses(objective, problem.model, problem.prior.with_free(free), cases)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(quick_jit, static_argnums=0)
 def step(
     objective: Objective, problem: Problem, free: Any, state: Any, cases: Case, rate: float
 ) -> Step:
     """One step down the mean loss of the cases that have one."""
 
     def mean_loss(free: Any) -> tuple[Array, Array]:
-        losses = evaluate(objective, problem, free, cases)
+        losses = case_losses(objective, problem.model, problem.prior.with_free(free), cases)
         return jnp.mean(losses, where=jnp.isfinite(losses)), losses
 
     (loss, losses), gradient = jax.value_and_grad(mean_loss, has_aux=True)(free)

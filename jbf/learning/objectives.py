@@ -40,13 +40,16 @@ def log_score(model: Model, prior: Any, posterior: Posterior, case: Case) -> Flo
     """The mean of −log p(y) over the steps, with y in units of the history's mean change."""
 
     def score(law: Mixture, actual: Array) -> Array:
-        return _tempered(-law.log_density(actual) - jnp.log(case.change))
+        # A mixture's logarithms are most of the work, and several times faster in float32.
+        dtype = actual.dtype if law.loc.shape[1] == 1 else jnp.float32
+        narrow, outcome = jax.tree.map(lambda x: x.astype(dtype), (law, actual))
+        return _tempered(-narrow.log_density(outcome).astype(actual.dtype) - jnp.log(case.change))
 
     return _over_steps(score, model, prior, posterior, case)
 
 
 def quantile(model: Model, prior: Any, posterior: Posterior, case: Case) -> Float[Array, ""]:
-    """The mean of twice the pinball loss over `LEVELS` and steps, over the history's mean change."""
+    """Twice the pinball loss over the history's mean change, averaged over `LEVELS` and steps."""
 
     def score(law: Mixture, actual: Array) -> Array:
         levels = jnp.asarray(LEVELS, actual.dtype)
