@@ -18,6 +18,7 @@ from jbf.api.state import FitState, PerSeries
 _LENGTHS = np.unique([16, *(size << shift for size in (32, 48) for shift in range(26))])
 _HORIZONS = np.unique([1, 2, 4, 6, 8, 12, 18, 24, *_LENGTHS[1:]])
 _WORTH_A_COMPILE = 500_000  # Padded values; fewer than these take less time than a compile.
+_BRIEF = 2**23
 _preparing = threading.Lock()
 
 
@@ -30,6 +31,8 @@ class Chunk:
     padded: PerSeries
     length: int
     horizon: int
+    brief: bool
+    """Whether all the work of this shape takes less time than optimising its program would."""
     _prepare: Callable[[], tuple[Any, Any]]
 
     @property
@@ -41,7 +44,13 @@ class Chunk:
     def run(self, task: programs.Task, *each: Any) -> Any:
         """The task on each padded series. `each` has their arguments; results stay on device."""
         device = self.state.setup.device
-        return programs.run(task, *self.arguments, self._known, *device.spread(each))
+        return self.call(programs.run, task, *self.arguments, self._known, *device.spread(each))
+
+    def call(self, program: Any, *arguments: Any) -> Any:
+        """One of the `programs`, compiled to suit the device and the amount of work."""
+        if self.state.setup.device.platform == "cpu":
+            program = programs.on_cpu(program, brief=self.brief)
+        return program(*arguments)
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""
@@ -136,10 +145,12 @@ def _chunks(
         footprint = model.footprint(length, horizon) + per_step * horizon
         size = setup.device.chunk(len(group), max(footprint, 1))
         prepare = functools.cache(functools.partial(setup.arguments, length, horizon, model))
+        samples = getattr(setup.inference, "kind", setup.inference) == "nuts"
+        brief = len(group) <= 64 and len(group) * footprint < _BRIEF and not samples
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
-            yield Chunk(state, own, filled, length, horizon, prepare)
+            yield Chunk(state, own, filled, length, horizon, brief, prepare)
 
 
 def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...], PerSeries]]:

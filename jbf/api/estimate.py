@@ -45,7 +45,7 @@ def fit_rows(state: FitState, rows: PerSeries) -> list[tuple[PerSeries, Any]]:
         if not setup.needs_estimating:
             return chunk.fetch(scaling), None, {}
         inputs = setup.device.spread((scaling.series(*data), state.keys(padded, setup.seed)))
-        posterior, findings = programs.estimate(*chunk.arguments, *inputs)
+        posterior, findings = chunk.call(programs.estimate, *chunk.arguments, *inputs)
         return chunk.fetch(scaling), chunk.keep(posterior), chunk.fetch(findings)
 
     return map_chunks(state, rows, work, "Fitting", lengths=lengths)

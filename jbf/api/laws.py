@@ -69,7 +69,7 @@ class ModelLaw:
 
         def work(chunk: Chunk) -> Any:
             laws, cast = self._laws(chunk), self.state.setup.device.cast
-            solved = [programs.quantile(laws, cast(level)) for level in levels]
+            solved = [chunk.call(programs.quantile, laws, cast(level)) for level in levels]
             seen = np.stack([self._pick(chunk, result) for result in solved], axis=-1, dtype=float)
             # Rounding must not cross two quantiles that are closer than it.
             seen = np.maximum.accumulate(seen, axis=-1)[..., order]
@@ -177,7 +177,9 @@ class ModelLaw:
             at = np.zeros((len(chunk.padded), chunk.horizon))
             seen = np.clip(np.nan_to_num(seen), -_FAR, _FAR)
             np.put_along_axis(at, self._columns(chunk.padded), seen, axis=1)
-            results = programs.evaluate(self._laws(chunk), self.state.setup.device.spread(at))
+            results = chunk.call(
+                programs.evaluate, self._laws(chunk), self.state.setup.device.spread(at)
+            )
             cdf, density = (self._pick(chunk, result).astype(float) for result in results)
             readout, own = self._readout(chunk.rows), values[chunk.rows]
             density += readout.transform.log_slope(own) - np.log(readout.scale)[:, None]

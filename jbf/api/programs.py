@@ -17,12 +17,8 @@ from jbf.models.series import Future, Series
 Task = Callable[..., Any]
 """A hashable function of a model, its prepared prior, a posterior, and one series' arguments."""
 
-# XLA's older CPU emitters compile these programs in half the time. Later releases dropped them.
-_QUICK = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else None
-_jit = functools.partial(jax.jit, compiler_options=_QUICK)
 
-
-@functools.partial(_jit, static_argnums=0)
+@functools.partial(jax.jit, static_argnums=0)
 def run(task: Task, model: Model, prior: Any, known: Posterior | Series, *each: Any) -> Any:
     """Maps a task over a chunk. For a model with a window, what is `known` is the series itself."""
 
@@ -33,12 +29,12 @@ def run(task: Task, model: Model, prior: Any, known: Posterior | Series, *each: 
     return jax.vmap(one)(known, *each)
 
 
-@functools.partial(_jit, static_argnums=(2, 3))
+@functools.partial(jax.jit, static_argnums=(2, 3))
 def prepare(model: Model, prior: Any, length: int, horizon: int) -> Any:
     return model.prepare(prior, length, horizon)
 
 
-@_jit
+@jax.jit
 def estimate(model: Model, prior: Any, series: Series, keys: UInt32[Array, "series 2"]) -> Any:
     """Each series' posterior, unless the model has a window, and its findings."""
 
@@ -110,13 +106,27 @@ def residuals(model: Model, prior: Any, posterior: Posterior, series: Series) ->
     return model.residuals(prior, posterior, series)
 
 
-@_jit
+@jax.jit
 def quantile(laws: Mixture, probability: Float[Array, ""]) -> Float[Array, "series horizon"]:
     """One probability a call, so that one program serves any list of them."""
     return jax.vmap(lambda law: law.quantile(probability, search_dtype=jnp.float32))(laws)
 
 
-@_jit
+@jax.jit
 def evaluate(laws: Mixture, values: Float[Array, "series horizon"]) -> tuple[Array, Array]:
     """The CDF and the log density."""
     return jax.vmap(lambda law, at: (law.cdf(at), law.log_density(at)))(laws, values)
+
+
+@functools.cache
+def on_cpu(program: Any, *, brief: bool) -> Any:
+    """A program with the compiler's effort cut to what a CPU repays.
+
+    LLVM's first level runs these as fast as its second. With none, they compile four times sooner
+    and run two to five times slower, which is the better bargain for `brief` work.
+    """
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0 if brief else 1}
+    if jax.__version_info__ < (0, 11) and (brief or program is estimate):
+        options["xla_cpu_use_fusion_emitters"] = False  # The older emitters compile sooner.
+    static = {run: (0,), prepare: (2, 3)}.get(program, ())
+    return jax.jit(program.__wrapped__, static_argnums=static, compiler_options=options)
