@@ -12,6 +12,8 @@ import polars as pl
 
 from jbf.data import read_panel
 
+ORDERS = ("by series", "by date", "one series")
+
 
 def write_csv(path: Path, rows: int, order: str) -> None:
     """Monthly series of 50 to 150 values, which end together; or one long series of minutes."""
@@ -45,7 +47,8 @@ def best_seconds(work: Callable[[], object], clock: Callable[[], float], repeats
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[1_000_000, 10_000_000])
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--orders", nargs="+", choices=ORDERS, default=ORDERS)
+    parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--cpu-time", action="store_true", help="for a busy machine")
     args = parser.parse_args()
     clock = time.process_time if args.cpu_time else time.perf_counter
@@ -53,7 +56,7 @@ def main() -> None:
     print("|---:|---|---:|---:|---:|---:|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "panel.csv"
-        for order in ("by series", "by date", "one series"):
+        for order in args.orders:
             for rows in args.rows:
                 write_csv(path, rows, order)
                 assert len(read_panel(path).values) == rows

@@ -11,7 +11,7 @@ import polars as pl
 
 from jbf.data.notes import Note, label
 from jbf.data.options import ReadOptions, names
-from jbf.data.table import Table, cast_in_parallel, first_row, unwrapped
+from jbf.data.table import Table, first_row, in_parallel, unwrapped
 from jbf.data.vocabulary import MISSING, TRUTHS
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class _TextReader:
         cells = self.cells
         if self.mark == ",":  # Spoil cells that hold a dot, so that they take the careful way.
             cells = cells.str.replace_many({".": "_", ",": "."})
-        plain = cast_in_parallel(cells, pl.Float64())
+        plain = in_parallel(cells, pl.first().cast(pl.Float64, strict=False))
         if self.mark:
             values = plain.to_numpy(writable=True)
             rest = (plain.is_null() & self.cells.is_not_null()).arg_true().to_numpy()

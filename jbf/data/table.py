@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Int
 
 _MANY_ROWS = 20_000
+_BLOCK = 2**18
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,8 @@ def factorize(column: pl.Series) -> tuple[Int[np.ndarray, " row"], pl.Series]:
         codes, distinct = factorize(runs["value"])
         return np.repeat(codes, runs["len"].to_numpy()), distinct
     if column.dtype == pl.String and len(column) > _MANY_ROWS:
-        return _factorize_text(column)
+        codes, firsts = _group_texts(column)
+        return codes, column.gather(firsts)
     distinct = column.unique(maintain_order=True)
     if len(distinct) == len(column):
         return np.arange(len(column)), distinct
@@ -104,24 +106,38 @@ def factorize(column: pl.Series) -> tuple[Int[np.ndarray, " row"], pl.Series]:
     return column.replace_strict(distinct, numbers).to_numpy(), distinct
 
 
-def _factorize_text(column: pl.Series) -> tuple[Int[np.ndarray, " row"], pl.Series]:
-    """Hash each text once; putting the resulting numbers in order is then cheap."""
-    categories = cast_in_parallel(column, pl.Categorical(pl.Categories.random()))
-    distinct = categories.unique(maintain_order=True)
-    found, wanted = (
-        it.to_physical().fill_null(len(column)).to_numpy() for it in (categories, distinct)
-    )
-    ranks = np.zeros(wanted.max() + 1, np.int32)
-    ranks[wanted] = np.arange(len(wanted))
-    return ranks.take(found), distinct.cast(pl.String)
+def _group_texts(
+    column: pl.Series, seed: int = 0
+) -> tuple[Int[np.ndarray, " row"], Int[np.ndarray, " group"]]:
+    """Each row's group of equal texts, and the first row of each group, ascending.
+
+    Each hash slot goes to the first text that falls in it, and the rows that lose are grouped again
+    under another seed. Whole-array steps hide the cache misses that slow a hash map of many ids.
+    """
+    count = len(column)
+    size = 1 << max(count.bit_length() - 4, 10)
+    slots = in_parallel(
+        column, (pl.first().hash(seed) % size).cast(pl.Int32).fill_null(0)
+    ).to_numpy()
+    owners = np.full(size, count, np.int32)
+    np.minimum.at(owners, slots, np.arange(count, dtype=np.int32))
+    firsts = np.sort(owners[owners < count])
+    owners[slots[firsts]] = np.arange(len(firsts))
+    codes, texts = owners[slots], column.gather(firsts)
+    blocks = (slice(at, at + _BLOCK) for at in range(0, count, _BLOCK))
+    lost = pl.concat([texts.gather(codes[rows]).ne_missing(column[rows]) for rows in blocks])
+    losers = lost.arg_true().to_numpy()
+    if not len(losers):
+        return codes, firsts
+    more_codes, more_firsts = _group_texts(column.gather(losers), seed + 1)
+    codes[losers] = more_codes + len(firsts)
+    firsts = np.append(firsts, losers[more_firsts])
+    return np.argsort(np.argsort(firsts)).astype(np.int32)[codes], np.sort(firsts)
 
 
-def cast_in_parallel(column: pl.Series, dtype: pl.DataType) -> pl.Series:
-    """`column` as another type, null where that fails. A plain cast uses only one core."""
-    if len(column) <= _MANY_ROWS:
-        return column.cast(dtype, strict=False)
-    query = column.to_frame().lazy().select(pl.first().cast(dtype, strict=False))
-    return query.collect(engine="streaming").to_series()
+def in_parallel(column: pl.Series, expression: pl.Expr) -> pl.Series:
+    """An expression of `pl.first()` on every core; a method of the Series would use one."""
+    return column.to_frame().lazy().select(expression).collect(engine="streaming").to_series()
 
 
 def pick(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
