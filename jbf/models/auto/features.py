@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from jbf.models.auto.components import Components, zeros_of
 from jbf.models.auto.factor import LEAD, Factor
@@ -15,7 +15,7 @@ MEMORIES = (3.0, 10.0, 32.0, 200.0)
 """Averages over the past fade with each of these time constants, in periods."""
 
 SERIES_FEATURES = 44
-COMPONENT_FEATURES = 39
+COMPONENT_FEATURES = 43
 
 
 class Memory(NamedTuple):
@@ -50,15 +50,34 @@ class Record(NamedTuple):
     log_spreads: Float[Array, "component 2"]
 
 
-def track_record(factor: Factor, components: Components, memory: Memory) -> Record:
+class Dossier(NamedTuple):
+    """All that the gate reads of one series."""
+
+    record: Record
+    features: Float[Array, " feature"]
+    counts: Float[Array, " memory"]
+    frequency: Int[Array, ""]
+
+    @classmethod
+    def of(
+        cls, factor: Factor, seasons: Seasons, history: History, components: Components
+    ) -> "Dossier":
+        """The dossier of a history, once the components have been fitted to it."""
+        memory, season = Memory.of(history), jnp.asarray(seasons.first, history.values.dtype)
+        record = _track_record(factor, components, memory, season.astype(jnp.int32))
+        features = _series_features(history, components, memory, season)
+        return cls(record, features, memory.counts, jnp.asarray(seasons.frequency, jnp.int32))
+
+
+def _track_record(
+    factor: Factor, components: Components, memory: Memory, season: Int[Array, ""]
+) -> Record:
     """Sums up each component's errors inside the history."""
     errors, count = components.innovations, components.count
     ahead = factor.lead_errors(errors)
-    before = jnp.pad(errors[:, :-1], ((0, 0), (1, 0)))
-    size, square, bias, carry, miss = (
-        memory.mean(rows)
-        for rows in (jnp.abs(errors), errors**2, errors, errors * before, jnp.abs(ahead))
-    )
+    rows = (jnp.abs(errors), errors**2, errors, jnp.abs(ahead))
+    size, square, bias, miss = (memory.mean(row) for row in rows)
+    carry, echo = (memory.mean(errors * _lagged(errors, lag)) for lag in (1, season))
     # A few errors cannot show that σ is tiny, and none can show that it is zero.
     few = jnp.maximum(memory.counts[-1], 0.5)
     floor = components.typical_change[:, None] * (1e-4 + 0.1 / few**3) + 0.02 * size[:, -1:]
@@ -79,7 +98,10 @@ def track_record(factor: Factor, components: Components, memory: Memory) -> Reco
         2 * (log_miss - log_size - log_lead)[:, 1:],
         2 * bias / (size + floor),
         2 * (carry / (square + floor**2))[:, 1:],
+        4 * (echo / (square + floor**2))[:, 2:],
         latest / sigma,
+        log_lead - jnp.log(variance[:, :1]) / 2 - 0.7,
+        2 * components.warp.power[:, None] - 1,
     ]
     moves = factor.extend(errors, count)[:, : LEAD : LEAD - 1]
     spreads = sigma * jnp.sqrt(variance)
@@ -109,12 +131,12 @@ def component_features(
         (log_weight[:, None] + 4) / 2,
         6 * weight,
     ]
-    consensus = jnp.concatenate([move / spread, log_spread])[:, :].ravel()
+    consensus = jnp.concatenate([move / spread, log_spread]).ravel()
     return _squash(jnp.concatenate(features, axis=1)), _squash(consensus)
 
 
-def series_features(
-    history: History, components: Components, memory: Memory, seasons: Seasons
+def _series_features(
+    history: History, components: Components, memory: Memory, season: Float[Array, ""]
 ) -> Float[Array, " feature"]:
     """Length, level, drift, autocorrelation, sparseness, gaps and what screening set aside."""
     values, dtype = history.values, history.values.dtype
@@ -126,7 +148,6 @@ def series_features(
     deviation = (values[1:] - level[-1]) * inside[1:]
     spread = jnp.sqrt(memory.mean(deviation**2)[-1] + 0.01)
     surprise = (changes - drift[-1]) * inside[1:]
-    season = jnp.asarray(seasons.first, dtype)
     lags = (1, 2, season.astype(jnp.int32))
     outliers, shifts = history.disturbances
     fade = jnp.exp(-history.age[None] / jnp.asarray([[4.0], [100.0]], dtype))
@@ -161,11 +182,15 @@ def series_features(
 def _autocorrelation(
     centred: Float[Array, " time"], lag: ArrayLike, memory: Memory
 ) -> Float[Array, ""]:
-    size = len(centred)
-    earlier = jax.lax.dynamic_slice_in_dim(
-        jnp.pad(centred, (size, 0)), jnp.maximum(size - lag, 0), size
-    )
-    return memory.mean(centred * earlier)[-1] / (memory.mean(centred**2)[-1] + 1e-4)
+    covariance = memory.mean(centred * _lagged(centred, lag))[-1]
+    return covariance / (memory.mean(centred**2)[-1] + 1e-4)
+
+
+def _lagged(rows: Float[Array, "*row time"], lag: ArrayLike) -> Float[Array, "*row time"]:
+    """The rows as they were `lag` periods before, and 0 before their start."""
+    size = rows.shape[-1]
+    padded = jnp.concatenate([jnp.zeros_like(rows), rows], axis=-1)
+    return jax.lax.dynamic_slice_in_dim(padded, size - jnp.minimum(lag, size), size, -1)
 
 
 def _squash(features: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

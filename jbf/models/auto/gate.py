@@ -15,14 +15,14 @@ from jbf.models.auto.features import (
     COMPONENT_FEATURES,
     MEMORIES,
     SERIES_FEATURES,
-    Record,
+    Dossier,
     component_features,
 )
-from jbf.models.auto.seasons import FREQUENCIES, Seasons
+from jbf.models.auto.seasons import FREQUENCIES
 
 Weights = Mapping[str, Array]
 
-_OUTPUTS = 9
+_OUTPUTS = 13
 
 
 class Verdict(NamedTuple):
@@ -33,6 +33,10 @@ class Verdict(NamedTuple):
     """log σ at each step, as coefficients of `step_basis`."""
     shift: Float[Array, "component 3"]
     """The correction of the centre in standard deviations, likewise."""
+    say: Float[Array, "component 3"]
+    """The logit of its share in the consensus, likewise."""
+    conformity: Float[Array, " component"]
+    """How far its centre moves toward that consensus."""
     dof: Float[Array, " component"]
     belief: Float[Array, " component"]
     """How much of an outlier at the very end is taken to be a new level."""
@@ -58,26 +62,20 @@ def gate_shapes(components: int, width: int) -> dict[str, tuple[int, ...]]:
     }
 
 
-def judge(
-    gate: Weights,
-    log_prior: Float[Array, " component"],
-    record: Record,
-    features: Float[Array, " feature"],
-    counts: Float[Array, " memory"],
-    seasons: Seasons,
-) -> Verdict:
+def judge(gate: Weights, log_prior: Float[Array, " component"], dossier: Dossier) -> Verdict:
     """The provisional weights are a prior times a tempered, fading likelihood; the rest is learned."""
 
     def layer(inputs: Array, name: str) -> Array:
         return jnp.matmul(inputs, gate[name], precision="highest")
 
+    record, features, counts, frequency = dossier
     temper = jnp.exp(gate["temper"]) * jnp.tile(jnp.sqrt(counts), 3)
     evidence = jax.nn.log_softmax(-jnp.sum(record.losses * temper[None], axis=1))
     provisional = jax.nn.log_softmax(log_prior + evidence)
     own, consensus = component_features(record, provisional)
 
     inputs = jnp.concatenate([features, consensus])
-    series = jax.nn.silu(layer(inputs, "series") + gate["frequency"][seasons.frequency])
+    series = jax.nn.silu(layer(inputs, "series") + gate["frequency"][frequency])
     first = jax.nn.silu(
         layer(own, "record") + gate["identity"] + layer(series, "series_to_record")[None]
     )
@@ -94,6 +92,8 @@ def judge(
         log_weight=jax.nn.log_softmax(logit),
         log_scale=log_scale.at[:, 0].add(record.log_sigma),
         shift=2 * jnp.tanh(output[:, 4:7] / 6),
+        say=output[:, 9:12].at[:, 0].add(logit),
+        conformity=jax.nn.sigmoid(output[:, 12]),
         dof=3 + 27 * jax.nn.sigmoid(output[:, 7] - 2),
         belief=jax.nn.sigmoid(2 * output[:, 8]),
     )

@@ -125,6 +125,11 @@ class Auto(Model):
             figures["seasonality"] = seasonal / (seasonal + rest + 1e-20)
         return figures
 
+    def weights(self, prior: Any, posterior: AutoPosterior) -> tuple[Array, Array]:
+        """The components' weights before and after the data."""
+        before = jax.nn.softmax(self._bank(prior, posterior).parameters["log_weight"])
+        return before, posterior.mixture.weight
+
     def describe(self, statistics: Mapping[str, float]) -> str:
         """What the weights favour."""
         return in_words(statistics, self.season)

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jbf.models.auto.components import Components, fit_components
 from jbf.models.auto.factor import LEAD, Factor, factorise
-from jbf.models.auto.features import Memory, series_features, track_record
+from jbf.models.auto.features import Dossier
 from jbf.models.auto.gate import Verdict, Weights, judge
 from jbf.models.auto.kernels import Parameters, autocovariance
 from jbf.models.auto.prior import Trained
@@ -50,9 +50,6 @@ def build_bank(
 def weigh(bank: Bank, seasons: Seasons, history: History) -> Weighed:
     """Fits the components to a screened history, and weights them."""
     components = fit_components(bank.parameters["power"], bank.factor, history)
-    memory = Memory.of(history)
-    record = track_record(bank.factor, components, memory)
-    features = series_features(history, components, memory, seasons)
-    log_prior = bank.parameters["log_weight"]
-    verdict = judge(bank.gate, log_prior, record, features, memory.counts, seasons)
+    dossier = Dossier.of(bank.factor, seasons, history, components)
+    verdict = judge(bank.gate, bank.parameters["log_weight"], dossier)
     return Weighed(history, components, verdict)

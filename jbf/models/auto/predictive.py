@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jbf.core.draws import noise_ratio, paired_normals
-from jbf.core.mixture import Mixture, Warp
+from jbf.core.mixture import Mixture
 from jbf.models.auto.factor import Factor
-from jbf.models.auto.gate import step_basis
 from jbf.models.auto.posterior import Weighed
+from jbf.models.auto.projection import Projection
 
 
 class MixturePredictive(NamedTuple):
@@ -49,26 +49,12 @@ class MixturePredictive(NamedTuple):
 def step_laws(factor: Factor, posterior: Weighed, steps: Int[Array, " step"]) -> Mixture:
     """The law of the screened series at the given steps (0 is the first), in the series' units."""
     history, components, verdict = posterior
-    dtype, count = history.values.dtype, components.count
-    basis = step_basis(steps.astype(dtype) + 1)
-    log_scale, shift = (
-        jnp.matmul(basis, part.T, precision="highest")
-        for part in (verdict.log_scale, verdict.shift)
-    )
-    scale = jnp.exp(log_scale) * jnp.sqrt(factor.variance[count].T[steps])
-    # With no change to go by, the forecast is the value itself, and the spread the prior's.
-    scale = jnp.where(history.varied, scale, jnp.sqrt(steps.astype(dtype) + 1)[:, None])
-    pending = history.disturbances.outliers[count] * verdict.belief
-    pending = jnp.where(components.positive, jnp.maximum(pending, history.zero), pending)
-    loc = factor.extend(components.innovations, count).T[steps] + shift * scale
-    loc = jnp.where(history.varied, loc + components.warp.forward(pending[None]), 0)
-    return Mixture(
-        log_weight=verdict.log_weight[None],
-        loc=loc * history.unit,
-        scale=scale * history.unit,
-        dof=verdict.dof[None],
-        origin=jnp.full(len(steps), history.origin),
-        warp=Warp(components.warp.power, components.warp.inverse_level / history.unit),
+    law = Projection.of(factor, history, components, steps).corrected(verdict)
+    return law._replace(
+        loc=law.loc * history.unit,
+        scale=law.scale * history.unit,
+        origin=law.origin + history.origin,
+        warp=components.warp._replace(inverse_level=components.warp.inverse_level / history.unit),
     )
 
 

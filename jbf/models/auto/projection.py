@@ -1,0 +1,71 @@
+"""The components' own forecasts, and the gate's corrections to them."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jbf.core.mixture import Mixture, Warp
+from jbf.models.auto.components import Components
+from jbf.models.auto.factor import Factor
+from jbf.models.auto.gate import Verdict, step_basis
+from jbf.models.auto.screen import History
+
+
+class Projection(NamedTuple):
+    """Each component's forecast on its own scale, in the units of the screened history."""
+
+    steps: Float[Array, " step"]
+    """How far ahead, from 1."""
+    mean: Float[Array, "step component"]
+    deviation: Float[Array, "step component"]
+    """The standard deviation, for σ = 1."""
+    warp: Warp
+    pending: Float[Array, ""]
+    """The size of an outlier at the very end, which may yet prove to be a new level."""
+    varied: Bool[Array, ""]
+
+    @classmethod
+    def of(
+        cls, factor: Factor, history: History, components: Components, steps: Int[Array, " step"]
+    ) -> "Projection":
+        """The forecasts at the given steps, where 0 is the first."""
+        count = components.count
+        pending = history.disturbances.outliers[count]
+        lowest = jnp.where(components.positive, jnp.minimum(history.zero, 0), -jnp.inf)
+        return cls(
+            steps.astype(pending.dtype) + 1,
+            factor.extend(components.innovations, count).T[steps],
+            jnp.sqrt(factor.variance[count].T[steps]),
+            components.warp,
+            jnp.maximum(pending, lowest),
+            history.varied,
+        )
+
+    def corrected(self, verdict: Verdict) -> Mixture:
+        """The mixture, with each component drawn toward the consensus, shifted and rescaled."""
+        basis = step_basis(self.steps)
+        log_scale, shift, say = (
+            jnp.matmul(basis, part.T, precision="highest")
+            for part in (verdict.log_scale, verdict.shift, verdict.say)
+        )
+        scale = jnp.exp(log_scale) * self.deviation
+        loc = self.mean + verdict.conformity[None] * (self._consensus(say) - self.mean)
+        loc += shift * scale + self.warp.forward((self.pending * verdict.belief)[None])
+        # With no change to go by, the forecast is the value itself, and spreads as a random walk.
+        loc = jnp.where(self.varied, loc, 0)
+        scale = jnp.where(self.varied, scale, jnp.sqrt(self.steps)[:, None])
+        origin = jnp.zeros_like(self.steps)
+        return Mixture(verdict.log_weight[None], loc, scale, verdict.dof[None], origin, self.warp)
+
+    def _consensus(self, say: Float[Array, "step component"]) -> Float[Array, "step component"]:
+        """A weighted mean of the forecasts, on each component's scale.
+
+        It is taken on a square-root scale, which neither an explosive forecast nor one below zero
+        can dominate.
+        """
+        rate, power = self.warp.inverse_level, self.warp.power[None]
+        log_ratio = jnp.log1p(jnp.maximum(power * rate * self.mean, -0.999)) / power
+        root = jnp.sum(jax.nn.softmax(say) * jnp.expm1(jnp.minimum(log_ratio, 12) / 2), axis=1)
+        return jnp.expm1(2 * power * jnp.log1p(jnp.maximum(root, -0.999))[:, None]) / (power * rate)
