@@ -103,7 +103,7 @@ def assemble(
         for at, column in enumerate(records.regressors.T):
             regressors[:, at] = _combine(column, cells, len(filled), "mean")
     panel = Panel(values, offsets, starts, regressors, (), records.ids, calendar, layout)
-    if as_zero:
+    if as_zero and latest is not None:
         first, is_pivot = starts, layout.shape != "long"
         if is_pivot:  # An empty cell of a pivot table is an absent row, once the series has begun.
             first, stop = panel.observed_span()
