@@ -28,7 +28,7 @@ def _normal_scores(draws: Float[Array, "chain draw"]) -> Float[Array, "chain dra
 
 
 def _variances(draws: Float[Array, "chain draw"]) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """The variance within chains, and the estimate of the whole. A stuck chain keeps both above 0."""
+    """The variance within chains and that of the whole, both above 0 even if a chain is stuck."""
     within = jnp.mean(jnp.var(draws, axis=1, ddof=1)) + jnp.finfo(draws.dtype).eps
     return within, within * (1 - 1 / draws.shape[1]) + jnp.var(jnp.mean(draws, axis=1), ddof=1)
 

@@ -88,7 +88,7 @@ def total_variances(psi: Float[Array, "horizon ..."], start: Int[Array, ""]) -> 
 
 
 def hold_last(values: Float[Array, "time ..."], known: Bool[Array, "time ..."]) -> Array:
-    """Fills each gap with the last known value, a leading gap with the first, and all-gaps with 0."""
+    """Fills a gap with the last known value, a leading gap with the first, and all else with 0."""
     times = jax.lax.broadcasted_iota(jnp.int32, values.shape, 0)
     first = jax.lax.argmax(known, 0, jnp.int32)[None]
     source = jax.lax.associative_scan(jnp.maximum, jnp.where(known, times, first))

@@ -48,6 +48,7 @@ class ClosedForm:
 
     factors: Terms
     inference: str
+    nodes: int
 
     @property
     def terms(self) -> Terms:
@@ -62,7 +63,7 @@ class ClosedForm:
     def footprint(self, length: int, horizon: int) -> int:
         """The errors and their derivatives, and then a recursion at each node."""
         lags, memory = self.terms.count + 4, self.terms.memory
-        nodes = max(self._nodes, 4 * self.terms.count)
+        nodes = max(self.nodes, 4 * self.terms.count)
         return 8 * lags * (length + memory) + nodes * (2 * memory + (lags + 8) * horizon)
 
     def posterior(self, prior: Prior, series: Series, key: PRNGKeyArray | None) -> ClosedState:
@@ -159,13 +160,6 @@ class ClosedForm:
     def _linearised(self) -> bool:
         return self.inference != "residual_regression"
 
-    @property
-    def _nodes(self) -> int:
-        """Without AR terms a forecast is nearly linear in the coefficients, so few nodes do."""
-        if self.inference == "plugin" or not self.terms.count:
-            return 1
-        return 32 if any(self.terms.ma) and not any(self.terms.ar) else 128
-
     def _point(self, estimate: Estimate) -> Float[Array, " coef"]:
         if self._linearised:
             return estimate.coefs
@@ -197,7 +191,7 @@ class ClosedForm:
     def _outlook(self, state: ClosedState, future: Future) -> Outlook:
         plugin, point = self.inference == "plugin", self._point(state.estimate)
         belief = conjugate.at_estimates(state.belief) if plugin else state.belief
-        setting = self.terms, self._linearised, self._nodes
+        setting = self.terms, self._linearised, 1 if plugin else self.nodes
         return Outlook(*setting, point, belief, state.tail, state.scaling, future)
 
 

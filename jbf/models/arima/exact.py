@@ -44,11 +44,11 @@ class Whitened(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Likelihood:
-    """One history under terms with free regressor lags, with the work that no coefficient changes.
+    """One history, under terms with free regressor lags.
 
-    The constant's own coefficient is the mean of the differenced series, c/φ(1)Φ(1). With regressors
-    there is no stationary start, as their past is unknown: then the likelihood is given the first
-    `terms.given` values, like the closed forms', and the coefficient is c.
+    The constant's own coefficient is the mean of the differenced series, c/φ(1)Φ(1). With
+    regressors there is no stationary start, as their past is unknown: then the likelihood is given
+    the first `terms.given` values, like the closed forms', and the coefficient is c.
     """
 
     terms: Terms
@@ -107,7 +107,7 @@ def contrast(linear: Float[Array, " linear"]) -> Float[Array, " column"]:
 
 
 def skipped(terms: Terms) -> int:
-    """The first values that are of no use, as the regressors' lags reach back further than theirs."""
+    """How many first values are of no use, as the regressors' lags reach back beyond them."""
     return terms.given - terms.lost - terms.ar_lags[-1]
 
 

@@ -47,7 +47,8 @@ UNIT_MA_ROOT = Finding(
 )
 UNSETTLED = Finding(
     "not_converged",
-    f"least squares did not settle, as when AR and MA terms cancel. Lower the order, or use {_EXACT}.",
+    "least squares did not settle, as when AR and MA terms cancel. "
+    f"Lower the order, or use {_EXACT}.",
 )
 STALE = Finding(
     "refit_due", "updates have moved the coefficients far from where they were fitted. Refit."
@@ -75,7 +76,7 @@ def of_history(
 
 
 def of_regression(prior: Prior, belief: Belief, applies: Bool[Array, ""]) -> Findings:
-    """Whether the coefficients have a posterior. The columns are standard, so rounding has a size."""
+    """Whether the coefficients have a posterior. A standard column has a norm of 1 or more."""
     if not isinstance(prior, Jeffreys):
         return {}
     sizes = jnp.maximum(jnp.linalg.norm(belief.root, axis=0), 1)

@@ -5,15 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from jbf.core import conjugate
 from jbf.core.mixture import Mixture
 from jbf.errors import JbfError
 from jbf.models.arima.closed import ClosedForm
+from jbf.models.arima.nuts import NUTS
 from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.sampled import Sampled
-from jbf.models.arima.sampler import NUTS
 from jbf.models.arima.terms import Factors, Terms
+from jbf.models.linear.ar_predictive import FEW_NODES
 from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size
 from jbf.models.protocol import Finding, Inference, Model, Posterior, Prior
 from jbf.models.series import Future, Series
@@ -115,6 +117,14 @@ class ARIMA(Model):
     def footprint(self, length: int, horizon: int) -> int:
         return self._method.footprint(length, horizon)
 
+    def nodes_needed(self, observed: Int[np.ndarray, " series"]) -> Int[np.ndarray, " series"]:
+        """Only AR terms make a forecast so nonlinear that a short history takes more nodes."""
+        terms = self.terms
+        if not any(terms.ar) or self.inference not in ("conjugate", "residual_regression"):
+            return np.full_like(observed, FEW_NODES)
+        settled = observed - terms.lost >= 14 * (sum(terms.orders.values()) + 1)
+        return np.where(settled, FEW_NODES, self.nodes)
+
     def default_prior(self) -> Prior:
         return Weak()
 
@@ -173,6 +183,16 @@ class ARIMA(Model):
     ) -> Float[Array, "chain draw parameter"]:
         return self._method.draws(posterior, key, count)
 
+    def prior_draws(
+        self, prior: Prior, posterior: Posterior, key: PRNGKeyArray, count: int
+    ) -> Float[Array, "chain draw parameter"] | None:
+        if isinstance(prior, Jeffreys) or isinstance(self._method, Sampled):
+            return None
+        # Combining with no rows makes the prior's root triangular.
+        nothing = conjugate.blank(len(posterior.before.target), posterior.before.rate.dtype)
+        belief = conjugate.combine(posterior.before, nothing)
+        return self._method.draws(posterior._replace(belief=belief), key, count)
+
     def statistics(self, prior: Prior, posterior: Posterior) -> dict[str, Float[Array, ""]]:
         return self._method.statistics(posterior)
 
@@ -187,7 +207,7 @@ class ARIMA(Model):
             return Sampled(self.terms.with_free_inputs(), NUTS())
         if isinstance(self.inference, NUTS):
             return Sampled(self.terms.with_free_inputs(), self.inference)
-        return ClosedForm(self.terms, self.inference)
+        return ClosedForm(self.terms, self.inference, self.nodes)
 
     def _check_order(self, name: str, form: str, lengths: tuple[int, ...]) -> None:
         value = getattr(self, name)

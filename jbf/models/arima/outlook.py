@@ -15,6 +15,7 @@ from jbf.models.arima.predictive import ARIMAPredictive, Scenarios, shift_forcin
 from jbf.models.arima.recursion import Rows, Tail
 from jbf.models.arima.scaling import Scaling
 from jbf.models.arima.terms import Equation, Terms
+from jbf.models.linear.ar_predictive import FEW_NODES
 from jbf.models.series import Future
 
 
@@ -82,13 +83,18 @@ class Outlook:
         mean = jax.vmap(self._expected, (1, None), 1)(offsets, self.future)
         return Scenarios(self.point[:, None] + offsets, mean, noise * self.scaling.spread[0])
 
-    def _components(self) -> tuple[Scenarios, Float[Array, ""]]:
-        """Fixed nodes for the coefficients. Given them the precision is gamma, and integrates out."""
+    def _components(self) -> tuple[Scenarios, Float[Array, ""] | None]:
+        """Fixed nodes for the coefficients. Given them, the precision is gamma and integrates out.
+
+        Few nodes with AR terms mean a long series, which does as well with normal components.
+        """
         belief, count = self.belief, len(self.point)
         if self.nodes == 1 or not count:
             return self._scenarios(belief.mean[:, None], belief.noise[None]), belief.dof
         nodes = jnp.asarray(normal_nodes(1 + count, self.nodes), self.point.dtype)
         offsets, sigma = belief.draw(nodes)
+        if self.nodes <= FEW_NODES and any(self.terms.ar):
+            return self._scenarios(offsets, sigma), None
         squares = 2 * belief.rate + sigma**2 * jnp.sum(nodes[1:] ** 2, axis=0)
         return self._scenarios(
             offsets, jnp.sqrt(squares / (belief.dof + count))

@@ -30,8 +30,8 @@ class ARIMAPredictive:
     """
 
     terms: Terms
-    components: Callable[[], tuple[Scenarios, Float[Array, ""]]]
-    """Scenarios that stand for the posterior, and the degrees of freedom of their errors."""
+    components: Callable[[], tuple[Scenarios, Float[Array, ""] | None]]
+    """Scenarios that stand for the posterior, and their errors' degrees of freedom, if finite."""
     sample: Callable[[PRNGKeyArray, int], Scenarios]
     """Random scenarios, with normal errors."""
     first: Callable[[], Mixture] | None = None

@@ -1,8 +1,8 @@
 """The conditional errors of an ARIMA model, with zero starting errors, and their derivatives.
 
 A missing value takes its own prediction, and has no error. Each is first filled with the value
-before it, so that one recursion serves for both kinds of row: its result is the error where there is
-a value, and the filling's excess over the prediction where there is none. A forecast is a gap.
+before it, so that one recursion serves for both kinds of row: its result is the error where there
+is a value, and the filling's excess over the prediction where there is none. A forecast is a gap.
 """
 
 from collections.abc import Callable
@@ -95,7 +95,7 @@ def linearise(
     *,
     through_errors: bool = True,
 ) -> tuple[Float[Array, " time"], Float[Array, "time coef"]]:
-    """The errors at `point` and their derivatives: in full, or with the lagged errors held fixed."""
+    """The errors at `point` and their derivatives: in full, or with lagged errors held fixed."""
     equation = equation_at(point)
     found = errors(terms, equation, rows, tail.errors)
     earlier = jnp.concatenate([tail.errors, found])

@@ -6,8 +6,9 @@ from jaxtyping import Array, ArrayLike, Float
 from jbf.errors import JbfError
 from jbf.models.arima.exact import Likelihood, linear_part
 from jbf.models.arima.model import ARIMA
-from jbf.models.arima.sampler import NUTS, Target, numpyro_model
+from jbf.models.arima.nuts import NUTS
 from jbf.models.arima.scaling import Scaling, check_regressors
+from jbf.models.arima.target import Target, numpyro_model
 from jbf.models.protocol import Prior
 from jbf.models.series import Series
 
@@ -53,9 +54,9 @@ def arima_numpyro_model(
 ) -> None:
     """The NumPyro model that `inference="nuts"` samples, for NumPyro's `MCMC` or `SVI`.
 
-    For each of the factors `ar`, `ma`, `seasonal_ar` and `seasonal_ma` that the model has, it samples
-    `<factor>_partial` under the priors in `nuts`, and records the coefficients as `<factor>`. The
-    linear coefficients and σ are integrated out under `prior`. No transform is applied.
+    For each of the factors `ar`, `ma`, `seasonal_ar` and `seasonal_ma` that the model has, it
+    samples `<factor>_partial` under the priors in `nuts`, and records the coefficients as
+    `<factor>`. The linear ones and σ are integrated out under `prior`. No transform is applied.
     """
     nuts, prior = nuts or NUTS(), model.default_prior() if prior is None else prior
     model = model.bind(season=model.season, regressors=model.regressors, inference=nuts)

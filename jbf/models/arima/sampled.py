@@ -17,12 +17,12 @@ from jbf.core.conjugate import Belief
 from jbf.core.diagnostics import mixing
 from jbf.core.draws import paired_normals
 from jbf.core.filters import convolve, divide, section
-from jbf.core.student import NORMAL_DOF
 from jbf.models.arima import exact, findings, sampler
 from jbf.models.arima.exact import Likelihood
+from jbf.models.arima.nuts import NUTS
 from jbf.models.arima.predictive import ARIMAPredictive, Scenarios, shift_forcing
-from jbf.models.arima.sampler import NUTS, Target
 from jbf.models.arima.scaling import Scaling
+from jbf.models.arima.target import Target
 from jbf.models.arima.terms import Terms
 from jbf.models.protocol import Finding, Prior
 from jbf.models.series import Future, Series
@@ -36,7 +36,8 @@ _POOR_MIXING = Finding(
 )
 _DIVERGENCES = Finding(
     "warning_divergences",
-    "over 1% of the sampler's steps diverged. Raise target_accept in NUTS(...), or lower the order.",
+    "over 1% of the sampler's steps diverged. "
+    "Raise target_accept in NUTS(...), or lower the order.",
 )
 _WORN_OUT = Finding(
     "warning_refit_due", "updates have left under a tenth of the draws with any weight. Refit."
@@ -132,15 +133,14 @@ class Sampled:
 
     def predictive(self, state: SampledState, future: Future) -> ARIMAPredictive:
         """A normal law for each draw."""
-        scenarios = functools.cache(lambda: self._scenarios(state, future))
+        scenarios = functools.partial(self._scenarios, state, future)
 
         def pick(key: PRNGKeyArray, count: int) -> Scenarios:
             # Every draw is used equally often, in an order that differs from series to series.
             order = jax.random.permutation(key, self._count)[jnp.arange(count) % self._count]
             return jax.tree.map(lambda x: x[..., order], scenarios())
 
-        dof = jnp.asarray(NORMAL_DOF, state.draws.dtype)
-        return ARIMAPredictive(self.terms, lambda: (scenarios(), dof), pick)
+        return ARIMAPredictive(self.terms, lambda: (scenarios(), None), pick)
 
     def findings(self, prior: Prior, state: SampledState) -> dict[Finding, Bool[Array, ""]]:
         """Whether there is a posterior, and whether the draws can be trusted to stand for it."""
@@ -179,14 +179,10 @@ class Sampled:
         }
 
     def residuals(self, state: SampledState, series: Series) -> Float[Array, " time"]:
-        """The filter's errors at the draw that is nearest to the posterior mean.
-
-        The mean itself need not be stationary.
-        """
-        draws = _resampled(state)
-        scores = (draws - draws.mean(0, keepdims=True)) / (draws.std(0, keepdims=True) + 1e-30)
-        mean = draws.mean(0)[:-1]
-        nearest = draws[jnp.argmin(jnp.sum(scores**2, axis=1)), :-1]
+        """The filter's errors at the posterior mean or, if it is explosive, the nearest draw."""
+        draws = _resampled(state)[:, :-1]
+        mean = draws.mean(axis=0)
+        nearest = draws[jnp.argmin(jnp.sum((draws - mean[None]) ** 2, axis=1))]
         coefs = jnp.where(self.terms.is_stationary(mean), mean, nearest)
         table = state.scaling.table(series.values, series.regressors)
         likelihood = Likelihood.of(self.terms, state.scaling, table, series.length)

@@ -11,6 +11,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jbf.core import polynomials
 from jbf.core.polynomials import Lags, Polynomial, product_lags
 
+FACTORS = ("ar", "seasonal_ar", "ma", "seasonal_ma")
+
 Factors = tuple[Lags, Lags]
 """The lags of an ordinary factor and of a seasonal one."""
 
@@ -107,6 +109,12 @@ class Terms:
         """The length of each of the `Parts`."""
         inputs = (len(self.regressors) * len(lags) for lags in self.inputs)
         return (int(self.constant), *map(len, (*self.ar, *self.ma)), *inputs)
+
+    @property
+    def orders(self) -> dict[str, int]:
+        """The order of each of the `FACTORS` that the model has."""
+        lags = zip(FACTORS, (*self.ar, *self.ma), strict=True)
+        return {name: len(own) for name, own in lags if own}
 
     @property
     def count(self) -> int:
