@@ -28,7 +28,15 @@ def to_nixtla(
     Levels are percentages, as in statsforecast. `name` holds the median. A backtest also has
     `cutoff` and `y`, as a cross-validation does. The frame is of the kind that came in.
     """
-    return jbf.data.to_native(table(result, level, name), _renamed(_panel(result)).layout)
+    rows, layout = table(result, level, name), _renamed(_panel(result)).layout
+    frame = jbf.data.to_native(rows, layout)
+    if "cutoff" not in rows.columns:
+        return frame
+    import narwhals as nw
+
+    # The cutoffs are compared with the times, so they take the same type.
+    cutoffs = jbf.data.to_native(rows.select("unique_id", ds="cutoff"), layout)
+    return nw.from_native(frame).with_columns(cutoff=nw.from_native(cutoffs)["ds"]).to_native()
 
 
 def table(

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import functools
-import io
 import math
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,7 +32,12 @@ def image_format(path: PathLike) -> str:
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure of this many inches that pyplot does not know of, and that a notebook shows."""
-    return _figure_class()(figsize=(width, height), dpi=130, layout="constrained")
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    from jbf.report.picture import Picture
+
+    layout = ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.1)
+    return Picture(figsize=(width, height), dpi=130, layout=layout)
 
 
 def panels(count: int, width: float = 4.2, height: float = 2.7) -> tuple[Figure, list[Axes]]:
@@ -89,18 +92,11 @@ def legend(figure: Figure, footnote: str = "") -> None:
 
 def save(figure: Figure, path: PathLike) -> None:
     """Writes the whole picture or nothing, in the format of the extension."""
+    from jbf.report.picture import rendered
+
     kind = image_format(path)
     with atomic_write(path) as temporary:
-        temporary.write_bytes(_rendered(figure, kind))
-
-
-def _rendered(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        # A letter that no installed font has is drawn as a box, which says as much.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format=kind)
-    return buffer.getvalue()
+        temporary.write_bytes(rendered(figure, kind))
 
 
 @functools.cache
@@ -108,14 +104,3 @@ def _fonts() -> list[str]:
     from matplotlib.font_manager import get_font_names
 
     return sorted(set(_FONTS) & set(get_font_names()), key=_FONTS.index)
-
-
-@functools.cache
-def _figure_class() -> type[Figure]:
-    from matplotlib.figure import Figure
-
-    class Picture(Figure):
-        def _repr_png_(self) -> bytes:
-            return _rendered(self, "png")
-
-    return Picture

@@ -35,6 +35,7 @@ def contents(forecast: Forecast, backtest: Backtest | None, heading: dict[str, A
     page = heading | {
         "ids": [label(key, 200) for key in forecast.ids.tolist()],
         "horizon": forecast.horizon,
+        "season": forecast._history.calendar.season,
         "starts": _packed(starts, "<f8"),
         "level": _packed(level, "<f8"),
         "scores": {name: _packed(values, "<f4") for name, values in scores.items()},

@@ -66,7 +66,7 @@ def write_report(
         title = f"Forecasts for {Path(data).name}" if is_file else "Forecast report"
     heading = {"description": _description(fitted, horizon), "excuse": printable(excuse)}
     heading["model"] = type(fitted.model).__name__
-    page = _page(printable(title), contents(forecast, scores, heading))
+    page = page_of(printable(title), forecast, scores, heading)
     with atomic_write(path) as temporary:
         temporary.write_bytes(page.encode())
     return forecast
@@ -88,14 +88,15 @@ def _backtested(fitted: Fit, settings: dict[str, Any]) -> tuple[Backtest | None,
 def _description(fitted: Fit, horizon: int) -> str:
     calendar = fitted._state.history.calendar
     season = f", season {fitted.season}" if fitted.season > 1 else ""
-    return printable(
-        f"{len(fitted.ids):,} {calendar.name} series{season}, forecast "
-        f"{counted(horizon, 'period')} ahead by {fitted.model!r} under the {fitted.prior.kind} prior."
-    )
+    series, ahead = f"{len(fitted.ids):,} {calendar.name} series", counted(horizon, "period")
+    model = f"{fitted.model!r} under the {fitted.prior.kind} prior"
+    return printable(f"{series}{season}, forecast {ahead} ahead by {model}.")
 
 
-def _page(title: str, data: str) -> str:
-    """The page's policy lets this one script run, and nothing load."""
+def page_of(
+    title: str, forecast: Forecast, scores: Backtest | None, heading: dict[str, Any]
+) -> str:
+    """The whole page. Its security policy lets its one script run, and nothing load."""
     folder = resources.files("jbf.report") / "assets"
     script = "\n".join((folder / name).read_text("utf-8") for name in _SCRIPTS)
     return Template((folder / "page.html").read_text("utf-8")).substitute(
@@ -103,5 +104,5 @@ def _page(title: str, data: str) -> str:
         style=(folder / "page.css").read_text("utf-8"),
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         script=script,
-        data=data,
+        data=contents(forecast, scores, heading),
     )

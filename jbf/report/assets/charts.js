@@ -11,7 +11,7 @@ function roundTicks(low, high, count) {
 
 // A frame with scales. Each tick is [value, text]; without ticks there are no margins.
 function frame(width, height, [x0, x1], [y0, y1], xTicks = [], yTicks = []) {
-  const left = yTicks.length ? 12 + 7 * Math.max(...yTicks.map(([, text]) => text.length)) : 2;
+  const left = yTicks.length ? 10 + 7 * Math.max(...yTicks.map(([, text]) => text.length)) : 2;
   const [right, top, bottom] = yTicks.length ? [width - 8, 8, height - 22] : [width - 2, 2, height - 2];
   const x = (value) => left + ((right - left) * (value - x0)) / (x1 - x0 || 1);
   const share = (value) => (value / 2 - y0 / 2) / (y1 / 2 - y0 / 2);
@@ -99,7 +99,8 @@ function sparkline(series) {
 function fanChart(series, width, height, onPoint) {
   const [[first, last], [low, high]] = [stepRange(series), valueRange(series)];
   const room = Math.max(Math.floor((width - 60) / (8 * series.label(0).length + 40)), 1);
-  const spacing = Math.ceil((last - first) / room);
+  const least = Math.ceil((last - first) / room);
+  const spacing = 2 * least > data.season ? data.season * Math.ceil(least / data.season) : least;
   const steps = Array.from({ length: room + 1 }, (_, at) => (Math.ceil(first / spacing) + at) * spacing);
   const xTicks = steps.filter((step) => step <= last).map((step) => [step, series.label(step)]);
   const yTicks = roundTicks(low, high, 6).map((value) => [value, number(value, high - low)]);

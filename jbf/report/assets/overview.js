@@ -15,8 +15,8 @@ function showTiles() {
     const words = Number.isFinite(change) ? `${percent(Math.abs(change))} ${change > 0 ? "more" : "less"}` : "–";
     tiles.push(
       tile("Quantile loss", words, "than seasonal naive"),
-      tile("Inside the 80% interval", percent(model.cover80[0]), "of backtest values"),
-      tile("Inside the 95% interval", percent(model.cover95[0]), "of backtest values"),
+      tile("80% intervals held", percent(model.cover80[0]), "of backtest values"),
+      tile("95% intervals held", percent(model.cover95[0]), "of backtest values"),
     );
   }
   byId("tiles").append(...tiles);
@@ -28,7 +28,7 @@ function showScores(overall) {
     SQL: "Quantile loss",
     WQL: "Weighted loss",
     MSIS: "Interval score",
-    MAE: "Mean error",
+    MAE: "Absolute error",
   };
   const lines = Object.entries(names).map(([key, name]) => {
     const values = overall.map((table) => table[key][0] ?? NaN);
@@ -39,10 +39,10 @@ function showScores(overall) {
 }
 
 function comparison(chart, curves) {
-  curves.forEach((points, at) => {
-    chart.line(FORECASTERS[at][0], points);
-    if (points.length < 25) chart.dots(`${FORECASTERS[at][0]} dots`, points);
-  });
+  for (const at of [1, 0]) {
+    chart.line(FORECASTERS[at][0], curves[at]);
+    if (curves[at].length < 25) chart.dots(`${FORECASTERS[at][0]} dots`, curves[at]);
+  }
   return chart.svg;
 }
 
@@ -72,7 +72,7 @@ function showBacktest() {
   }
   const [{ series, windows }] = data.backtest.overall;
   byId("tested").textContent =
-    `Each window was forecast from the data before it alone. Scored: ${counted(series[0])} of ` +
+    `Each window saw only earlier data. Scored: ${counted(series[0])} of ` +
     `${counted(rows.length)} series, in ${counted(windows[0])} window${windows[0] === 1 ? "" : "s"}. ` +
     "The seasonal naive forecast repeats the last season.";
   byId("backtest").hidden = false;

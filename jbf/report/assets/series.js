@@ -39,8 +39,9 @@ function compare(first, second) {
 function select() {
   const query = byId("search").value.trim().toLowerCase();
   view.found = rows.filter((row) => view.filter.has(row) && searchable[row].includes(query)).sort(compare);
-  view.open = view.found.find((row) => query && searchable[row] === query) ?? view.found[0];
-  view.page = Math.max(Math.floor(view.found.indexOf(view.open) / PAGE), 0);
+  const exact = view.found.find((row) => query && searchable[row] === query);
+  view.open = exact ?? view.found.slice(0, PAGE).find((row) => Number.isFinite(levels[row]));
+  view.page = exact === undefined ? 0 : Math.floor(view.found.indexOf(exact) / PAGE);
   show();
 }
 
