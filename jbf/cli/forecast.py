@@ -1,9 +1,18 @@
 """jbf forecast DATA, or jbf forecast MODEL."""
 
+import os
+import sys
 from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from jbf.cli.output import check_outputs, emit, picture, tell
+from jbf.cli.output import check_outputs, emit, picture, say, tell
 from jbf.cli.parser import Parser, config_of
+from jbf.errors import JbfError
+from jbf.experiments.config import Config
+
+if TYPE_CHECKING:
+    from jbf.experiments.pieces import Plan
 
 
 def declare(parser: Parser) -> None:
@@ -18,12 +27,36 @@ def declare(parser: Parser) -> None:
 
 def run(arguments: Namespace) -> int:
     from jbf.cli.source import fit_of
-    from jbf.experiments import jobs
+    from jbf.experiments import jobs, pieces
 
-    config = config_of(arguments)
-    check_outputs(config.inputs, arguments.output, plot=arguments.plot)
+    config, output = config_of(arguments), arguments.output
+    if pieces.is_folder(output):
+        config = config.changed({"scale.pieces": "always"})
+        if os.path.lexists(os.path.expanduser(output)):
+            raise JbfError(f"{output} exists, and a folder is never replaced. Choose another name.")
+        check_outputs(config.inputs, file=output.rstrip("/" + os.sep))
+    else:
+        check_outputs(config.inputs, output, plot=arguments.plot)
+    needs_whole = "--plot" if arguments.plot else "A sum" if config.forecast.sums_series else None
+    if plan := pieces.plan(config, needs_whole):
+        return _in_pieces(config, plan, output)
     forecast = jobs.forecast(config, fit_of(config))
     table = jobs.table(config, forecast)
     with picture(forecast, arguments.plot):
-        emit(table, arguments.output)
+        emit(table, output)
     return tell(forecast.notes, forecast.status)
+
+
+def _in_pieces(config: Config, plan: "Plan", output: str | None) -> int:
+    from jbf.experiments import pieces
+
+    to_file = output not in (None, "-")
+    if not to_file and (sys.stdout.isatty() or config.scale.scheduler):
+        raise JbfError("These data are forecast in pieces. Give --output a file for the result.")
+    near = Path(output).expanduser().resolve().parent if output and to_file else None
+    with pieces.forecast(config, plan, near, say) as forecasts:
+        if output and to_file:
+            pieces.publish(forecasts.paths, output)
+        else:
+            sys.stdout.writelines(pieces.texts(forecasts.paths))
+    return tell(forecasts.notes, forecasts.causes)

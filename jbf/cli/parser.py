@@ -86,7 +86,7 @@ class Parser(argparse.ArgumentParser):
         return arguments
 
     def error(self, message: str) -> NoReturn:
-        raise JbfError(f"{message[:1].upper()}{message[1:]}. See `{self.prog} --help`.")
+        raise JbfError(f"{message}. See `{self.prog} --help`.")
 
     def _count(self, operands: list[str]) -> None:
         if len(operands) < len(self.operands) - self.optional:

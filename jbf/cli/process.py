@@ -2,11 +2,15 @@
 
 import atexit
 import contextlib
+import functools
 import gc
 import os
+import re
 import signal
 import sys
 import warnings
+from pathlib import Path
+from typing import Any
 
 _owned = False
 
@@ -34,14 +38,25 @@ def start_work() -> None:
     from jbf.cli.cache import cache_folder
 
     if not os.environ.get("JBF_DEBUG"):
-        warnings.simplefilter("ignore")
+        warnings.showwarning = lambda *_, **__: None
         os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     if folder := cache_folder():
+        warnings.filterwarnings("always", "Error reading persistent compilation cache")
+        warnings.showwarning = functools.partial(_on_warning, folder, warnings.showwarning)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
         os.environ["JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES"] = "-1"
     else:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+
+
+def _on_warning(folder: Path, show: Any, message: Any, *details: Any, **more: Any) -> None:
+    """JAX compiles again when an entry is damaged, but never replaces it. So remove the entry."""
+    if damaged := re.match(r"Error reading persistent .* for '(\w+)'", str(message)):
+        for entry in folder.glob(f"{damaged[1]}-*"):
+            with contextlib.suppress(OSError):
+                entry.unlink()
+    show(message, *details, **more)
 
 
 def finish(status: int) -> int:

@@ -1,6 +1,7 @@
 """jbf report DATA --output FILE.html."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from jbf.cli.output import check_outputs, say, tell
 from jbf.cli.parser import Parser, config_of
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> int:
         future=config.data.future,
         floor=config.forecast.floor,
         origin=config.forecast.origin,
-        title=arguments.title,
+        title=arguments.title or f"Forecasts for {Path(config.data.path or 'a simulation').name}",
         **jobs.modelling(config),
     )
     say(f"Wrote {arguments.output}.")

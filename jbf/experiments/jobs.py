@@ -106,7 +106,12 @@ def forecast(config: Config, fitted: "Fit") -> "Forecast":
 
 def table(config: Config, result: "Forecast") -> "pl.DataFrame":
     """A forecast's table, with the config's quantiles and column names."""
-    return result._table(config.forecast.quantiles)
+    quantiles = config.forecast.quantiles
+    if config.forecast.columns == "jbf":
+        return result._table(quantiles)
+    from jbf.integrations import nixtla
+
+    return nixtla.table(result, [round(abs(200 * p - 100), 9) for p in quantiles if p != 0.5])
 
 
 def horizon(config: Config, panel: Panel) -> int:

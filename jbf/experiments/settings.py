@@ -102,7 +102,8 @@ def overlay(base: Settings, changes: Settings) -> tuple[Settings, list[str]]:
     if changes.get("prior.path") is not None:
         changes = {"prior.kind": "file"} | changes
     cleared = tuple(f"{key}." for key, value in changes.items() if value is None)
-    merged = {key: it for key, it in (base | changes).items() if not f"{key}.".startswith(cleared)}
+    merged = {key: it for key, it in base.items() if not f"{key}.".startswith(cleared)}
+    merged |= {key: value for key, value in changes.items() if value is not None}
     unfit: list[str] = []
     for role in keys.ROLES:
         if base and kind_of(merged, role) != kind_of(base, role):

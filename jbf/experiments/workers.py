@@ -14,6 +14,7 @@ from jbf.api.progress import progress
 from jbf.data.notes import label
 from jbf.errors import JbfError, JbfWarning
 from jbf.experiments.sections import ScaleOptions
+from jbf.integrations.extras import require
 
 _CONNECT_SECONDS = 10
 _SETTINGS = {
@@ -70,17 +71,11 @@ def workers(scale: ScaleOptions) -> Iterator[Workers]:
     if not scale.on_cluster:
         yield Workers()
         return
-    try:
-        import dask
-        from distributed import Client, LocalCluster
-    except ImportError as error:
-        raise JbfError(
-            "A cluster needs Dask. Install it with `pip install '.[dask]'` in jbf's folder."
-        ) from error
+    dask, distributed = require("dask"), require("dask.distributed")
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
         address = scale.scheduler or stack.enter_context(
-            LocalCluster(
+            distributed.LocalCluster(
                 n_workers=scale.workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -91,7 +86,7 @@ def workers(scale: ScaleOptions) -> Iterator[Workers]:
             )
         )
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise JbfError(
                 f"No Dask scheduler answers at {label(address)} ({label(error, 120)}). Check "

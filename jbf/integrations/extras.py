@@ -10,11 +10,12 @@ class MissingExtra(JbfError, ImportError):
     """An optional package is not installed."""
 
 
-def require(extra: str) -> ModuleType:
-    """The package that the extra of the same name installs."""
+def require(module: str) -> ModuleType:
+    """A module of the package that the extra of the same name installs."""
+    extra = module.partition(".")[0]
     try:
-        return importlib.import_module(extra)
-    except ModuleNotFoundError as error:
+        return importlib.import_module(module)
+    except ImportError as error:
         raise MissingExtra(
             f"This needs {extra}, which is not installed ({error}). Run `pip install '.[{extra}]'` "
             "in jbf's folder."
