@@ -119,14 +119,15 @@ def evaluate(laws: Mixture, values: Float[Array, "series horizon"]) -> tuple[Arr
 
 
 @functools.cache
-def on_cpu(program: Any, *, brief: bool) -> Any:
+def on_cpu(program: Any, *, brief: bool, sprawling: bool = False) -> Any:
     """A program with the compiler's effort cut to what a CPU repays.
 
     LLVM's first level runs these as fast as its second. With none, they compile four times sooner
-    and run two to five times slower, which is the better bargain for `brief` work.
+    and run two to five times slower, which is the better bargain for `brief` work. A `sprawling`
+    program, such as a gradient, has many small operations.
     """
     options: dict[str, Any] = {"xla_backend_optimization_level": 0 if brief else 1}
-    if jax.__version_info__ < (0, 11) and (brief or program is estimate):
+    if jax.__version_info__ < (0, 11) and (brief or sprawling or program is estimate):
         options["xla_cpu_use_fusion_emitters"] = False  # The older emitters compile sooner.
     static = {run: (0,), prepare: (2, 3)}.get(program, ())
     return jax.jit(program.__wrapped__, static_argnums=static, compiler_options=options)

@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,11 +16,13 @@ from jbf.api.setup import Setup
 from jbf.api.state import Tally
 from jbf.api.storage import PathLike
 from jbf.api.tune_options import TuneOptions
-from jbf.api.tune_start import first_point, needs_no_history, start_of
+from jbf.api.tune_plan import Plan
+from jbf.api.tune_start import needs_no_history, start_of
 from jbf.data import Limits, Note, Panel, read_panel
 from jbf.errors import JbfError, JbfWarning
-from jbf.learning import objectives
-from jbf.learning.descent import Problem, Schedule, Validation, descend
+from jbf.learning.descent import Problem, Validation, descend
+from jbf.learning.matching import Population
+from jbf.learning.objectives import evidence
 from jbf.models.protocol import Inference, Model, Prior
 
 
@@ -28,19 +30,6 @@ class TooFewValues(JbfError):
     """The panel has nothing to learn from, or nothing to validate on."""
 
 
-class _Defaults(NamedTuple):
-    options: Mapping[str, Any]
-    objective: str
-    validation_batches: int
-    margin: float
-
-
-_FEW_NUMBERS = _Defaults(
-    {"steps": 200, "learning_rate": 0.1, "batch_size": 128}, "log_score", 16, 0
-)
-# A prior with thousands of numbers was learned already, and could be bent to fit any panel's noise.
-_MANY_NUMBERS = _Defaults({"steps": 100, "learning_rate": 0.01, "batch_size": 64}, "quantile", 8, 2)
-_MANY = 2000
 _LONGEST = 512
 _NODES = 128  # Their errors average out over a batch, so fewer do than in a forecast.
 
@@ -105,54 +94,53 @@ def tune(
 def tune_panel(panel: Panel, setup: Setup, options: TuneOptions, *, own_start: bool) -> Prior:
     """See `tune`. Without `own_start`, a better start than `setup.prior` may be chosen."""
     setup = dataclasses.replace(setup, bound=setup.bound.replace(nodes=_NODES))
-    size = sum(np.size(leaf) for leaf in jax.tree.leaves(setup.bound.tunable(setup.prior)))
-    if not size:
-        raise JbfError(
-            f"{setup.prior!r} has no numbers to tune. Leave out the prior, or start from a proper "
-            "one such as jbf.NormalGamma()."
-        )
-    defaults, season = _MANY_NUMBERS if size > _MANY else _FEW_NUMBERS, setup.season
-    settled: Any = TuneOptions.of(options, horizon=min(max(season, 6), 24), **defaults.options)
-    setup.limits.check("horizon", settled.horizon, "The horizon")
-    origins = _origins(panel, setup, settled.horizon)
-    batch = dataclasses.replace(setup.device, chunk_size=settled.batch_size).chunk(1, 1)
-    numbers = batch * setup.bound.footprint(origins.length, origins.horizon)
-    setup.limits.check("result_values", numbers, "The size of a batch, in numbers,")
-    name, objective = _objective(settled.objective, defaults.objective)
-
-    rng, device = np.random.default_rng(settled.seed), setup.device
-    with device.entered():
-        start, population = start_of(origins, rng, batch, own_start=own_start)
-        if objective is objectives.evidence:
-            # A prior that is scaled to the series has seen it, so its evidence cannot validate it.
-            cases, judge = origins.histories(rng, batch), objectives.log_score
-        else:
-            cold = needs_no_history(setup.bound) and not start.unit_free
-            cases, judge = origins.batches(rng, batch, cold=cold), objective
-        held_out, groups = origins.held_out(rng, batch, defaults.validation_batches)
-        validation = Validation(judge, [device.spread(part) for part in held_out], groups)
-
+    plan = Plan.of(options, setup)
+    origins = _origins(panel, setup, plan.horizon)
+    plan = plan.sized(setup.bound.footprint(origins.length, origins.horizon), setup.limits)
+    rng = np.random.default_rng(options.seed)
+    with setup.device.entered():
+        start, population = start_of(origins, rng, plan, own_start=own_start)
         prior = setup.bound.tunable(start)
-        free = device.cast(prior.free())
-        units = jax.tree.map(np.ones_like, free) if population is None else population.units(free)
-        problem = device.cast(Problem(setup.bound, prior, units))
-        baseline = validation.losses(problem, free)
-        if not np.isfinite(baseline).any():
-            raise TooFewValues(
-                f"{setup.model!r} gives no finite {name} loss at any of the later origins. Check "
-                "the objective, and that jbf.fit can forecast these series without their ends."
-            )
-        if population is not None and own_start:
-            free = first_point(problem, population, free, validation, baseline, device)
-        schedule = Schedule(settled.steps, settled.learning_rate, settled.patience, defaults.margin)
-        batches: Iterator[objectives.Case] = map(device.spread, cases)
-        with progress("Tuning", settled.steps) as advance:
-            best, record = descend(
-                objective, problem, free, batches, validation, baseline, schedule, advance
-            )
+        best, record = _run(origins, rng, plan, prior, population)
     used = len(origins.teaching)
-    record |= {"objective": name, "series": used, "left_out": len(panel) - used}
+    record |= {"objective": plan.name, "series": used, "left_out": len(panel) - used}
     return (start if best is None else _with_numbers(prior, best)).with_tuning(record)
+
+
+def _run(
+    origins: Origins,
+    rng: np.random.Generator,
+    plan: Plan,
+    prior: Prior,
+    population: Population | None,
+) -> tuple[Any, dict[str, Any]]:
+    """The best free numbers, or None if none beat the prior's own, and the record."""
+    model, device = origins.setup.bound, origins.setup.device
+    free = device.cast(prior.free())
+    units = jax.tree.map(np.ones_like, free) if population is None else population.units(free)
+    take_step, evaluate = plan.programs(device.cast(Problem(model, prior, units)))
+
+    held_out, groups = origins.held_out(rng, plan.batch_size, plan.validation_batches)
+    validation = Validation(evaluate, [device.spread(part) for part in held_out], groups)
+    baseline = validation.losses(free)
+    if not (usable := np.isfinite(baseline)).any():
+        raise TooFewValues(
+            f"{model!r} has no finite loss at any of the later origins. Check the objective, and "
+            "that jbf.fit can forecast these series without their ends."
+        )
+    if population is not None:
+        matched = device.cast(population.matched(prior).free())  # type: ignore[arg-type]
+        if validation.losses(matched)[usable].mean() < baseline[usable].mean():
+            free = matched
+
+    if plan.objective is evidence:
+        cases = origins.histories(rng, plan.batch_size)
+    else:
+        cold = needs_no_history(model) and not prior.unit_free
+        cases = origins.batches(rng, plan.batch_size, cold=cold)
+    with progress("Tuning", plan.schedule.steps) as advance:
+        batches = map(device.spread, cases)
+        return descend(take_step, free, batches, validation, baseline, plan.schedule, advance)
 
 
 def _origins(panel: Panel, setup: Setup, horizon: int) -> Origins:
@@ -174,13 +162,6 @@ def _origins(panel: Panel, setup: Setup, horizon: int) -> Origins:
 def _unfit(panel: Panel, setup: Setup) -> np.ndarray:
     tally = Tally.of(panel, setup.transform)
     return tally.infinite + tally.outside > 0
-
-
-def _objective(chosen: Any, default: str) -> tuple[str, objectives.Objective]:
-    if callable(chosen):
-        return getattr(chosen, "__name__", "own"), objectives.OwnLoss(chosen)
-    name = default if chosen == "auto" else chosen
-    return name, objectives.NAMED[name]
 
 
 def _with_numbers(prior: Prior, free: Any) -> Prior:

@@ -1,12 +1,9 @@
 """Where tuning starts."""
 
-from typing import Any
-
 import numpy as np
 
-from jbf.api.device import Device
 from jbf.api.origins import Origins
-from jbf.learning.descent import Problem, Validation
+from jbf.api.tune_plan import Plan
 from jbf.learning.matching import Population, own_estimates
 from jbf.models.priors import About, Normal, NormalGamma
 from jbf.models.protocol import Model, Prior
@@ -22,7 +19,7 @@ def needs_no_history(model: Model) -> bool:
 
 
 def start_of(
-    origins: Origins, rng: np.random.Generator, size: int, *, own_start: bool
+    origins: Origins, rng: np.random.Generator, plan: Plan, *, own_start: bool
 ) -> tuple[Prior, Population | None]:
     """The prior to beat and, if it is in the data's units, how the series' parameters vary.
 
@@ -38,27 +35,13 @@ def start_of(
 
     arguments, histories = (
         setup.device.cast((model, model.default_prior())),
-        origins.histories(rng, size),
+        origins.histories(rng, plan.batch_size),
     )
     batches = (setup.device.spread(next(histories).series) for _ in range(_MATCHED_BATCHES))
-    estimates = np.concatenate([own_estimates(*arguments, one) for one in batches], dtype=float)
+    program = plan.compiled(own_estimates)
+    estimates = np.concatenate([program(*arguments, one) for one in batches], dtype=float)
     usable = np.isfinite(estimates).all(axis=(1, 2)) & (estimates[:, -1, 0] > 0)
     if not usable.any():
         return setup.prior, None
     population = Population.of(estimates[usable])
     return prior if own_start else population.matched(prior), population
-
-
-def first_point(
-    problem: Problem,
-    population: Population,
-    free: Any,
-    validation: Validation,
-    baseline: np.ndarray,
-    device: Device,
-) -> Any:
-    """The user's own numbers, unless those matched to the series validate better."""
-    matched = device.cast(population.matched(problem.prior).free())  # type: ignore[arg-type]
-    usable = np.isfinite(baseline)
-    is_better = validation.losses(problem, matched)[usable].mean() < baseline[usable].mean()
-    return matched if is_better else free

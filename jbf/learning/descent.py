@@ -1,6 +1,5 @@
 """Adam on a prior's free numbers, with validation, early stopping and bad steps skipped."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +11,6 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
-from jbf.core.compiling import quick_jit
 from jbf.learning.objectives import Case, Objective, case_losses
 from jbf.models.protocol import Model, Prior
 
@@ -43,15 +41,16 @@ class Schedule(NamedTuple):
 class Validation(NamedTuple):
     """Batches of later cases, of which the last may be padded."""
 
-    objective: Objective
+    evaluate: Callable[[Any, Case], Float[Array, " case"]]
+    """`evaluate` below, given its objective and problem."""
     batches: Sequence[Case]
     groups: Int[np.ndarray, " case"]
     """Cases that share outcomes are in one group."""
 
-    def losses(self, problem: Problem, free: chex.ArrayTree) -> Float[np.ndarray, " case"]:
+    def losses(self, free: chex.ArrayTree) -> Float[np.ndarray, " case"]:
         """The loss of each case."""
-        parts = [evaluate(self.objective, problem, free, batch) for batch in self.batches]
-        return np.concatenate(parts, dtype=float)[: len(self.groups)]
+        parts = [np.asarray(self.evaluate(free, batch), float) for batch in self.batches]
+        return np.concatenate(parts)[: len(self.groups)]
 
 
 class Step(NamedTuple):
@@ -63,13 +62,13 @@ class Step(NamedTuple):
     sound: Bool[Array, ""]
 
 
-@functools.partial(quick_jit, static_argnums=0)
+@jax.jit
 def evaluate(objective: Objective, problem: Problem, free: Any, cases: Case) -> Array:
-    """The loss of each case."""
+    """The loss of each case. Here and in `step`, the objective is a `jax.tree_util.Partial`."""
     return case_losses(objective, problem.model, problem.prior.with_free(free), cases)
 
 
-@functools.partial(quick_jit, static_argnums=0)
+@jax.jit
 def step(
     objective: Objective, problem: Problem, free: Any, state: Any, cases: Case, rate: float
 ) -> Step:
@@ -92,8 +91,7 @@ def initial_state(free: chex.ArrayTree) -> optax.OptState:
 
 
 def descend(
-    objective: Objective,
-    problem: Problem,
+    take_step: Callable[..., Step],
     free: chex.ArrayTree,
     batches: Iterator[Case],
     validation: Validation,
@@ -103,7 +101,8 @@ def descend(
 ) -> tuple[chex.ArrayTree | None, dict[str, Any]]:
     """The free numbers that validated best, or None if none beat `baseline`, and the run's record.
 
-    The cases that have a loss in `baseline` are the validation: a prior that fails one is refused.
+    `take_step` is `step`, given its objective and problem. The cases that have a loss in `baseline`
+    are the validation: a prior that fails one is refused.
     """
     usable, state = np.isfinite(baseline), initial_state(free)
     every = max(schedule.steps // _VALIDATIONS, _FEWEST_STEPS_BETWEEN)
@@ -111,7 +110,7 @@ def descend(
     best, best_step, skipped = None, 0, 0
     for index in range(1, schedule.steps + 1):
         rate = schedule.learning_rate * (1 + math.cos(math.pi * (index - 1) / schedule.steps)) / 2
-        taken = _sound_step(objective, problem, free, state, next(batches), rate)
+        taken = _sound_step(take_step, free, state, next(batches), rate)
         if taken.sound:
             free, state, losses = taken.free, taken.state, np.asarray(taken.losses, float)
             curve[index] = losses[np.isfinite(losses)].mean()
@@ -120,7 +119,7 @@ def descend(
         advance(1)
         if index % every and index < schedule.steps:
             continue
-        losses = np.nan_to_num(validation.losses(problem, free)[usable], nan=np.inf, posinf=np.inf)
+        losses = np.nan_to_num(validation.losses(free)[usable], nan=np.inf, posinf=np.inf)
         checks[index] = losses.mean()
         gains = baseline[usable] - losses
         if checks[index] < checks[best_step] and (
@@ -139,15 +138,15 @@ def descend(
 
 
 def _sound_step(
-    objective: Objective, problem: Problem, free: Any, state: Any, cases: Case, rate: float
+    take_step: Callable[..., Step], free: Any, state: Any, cases: Case, rate: float
 ) -> Step:
     """A case with no loss can spoil the gradient of all. Then the others take its place."""
-    taken = step(objective, problem, free, state, cases, rate)
+    taken = take_step(free, state, cases, rate)
     good = np.flatnonzero(np.isfinite(taken.losses))
     if taken.sound or len(good) in (0, len(taken.losses)):
         return taken
     rows = np.resize(good, len(taken.losses))
-    return step(objective, problem, free, state, jax.tree.map(lambda x: x[rows], cases), rate)
+    return take_step(free, state, jax.tree.map(lambda x: x[rows], cases), rate)
 
 
 def _standard_error(gains: Float[np.ndarray, " case"], groups: Int[np.ndarray, " case"]) -> float:

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jbf.core.compiling import quick_jit
 from jbf.models.priors import Normal, NormalGamma
 from jbf.models.protocol import Model, Prior
 from jbf.models.series import Series
@@ -20,7 +19,7 @@ _ONE_DEVIATION = 0.6827
 _MAD_TO_DEVIATION = 1.4826
 
 
-@quick_jit
+@jax.jit
 def own_estimates(model: Model, prior: Prior, series: Series) -> Float[Array, "series parameter 3"]:
     """Each series' coefficients and then σ: the median, and one standard error either side."""
     level = jnp.asarray(_ONE_DEVIATION, series.values.dtype)
