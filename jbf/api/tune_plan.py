@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from jbf.api import programs
 from jbf.api.setup import Setup
 from jbf.api.tune_options import TuneOptions
+from jbf.core.compiling import cpu_options
 from jbf.data import Limits
 from jbf.errors import JbfError
 from jbf.learning import descent, objectives
@@ -66,9 +66,7 @@ class Plan(NamedTuple):
 
     def compiled(self, program: Any) -> Any:
         """A jitted function, compiled to suit the device and the amount of work."""
-        return (
-            programs.on_cpu(program, brief=self.brief, sprawling=True) if self.on_cpu else program
-        )
+        return _for_cpu(program, self.brief) if self.on_cpu else program
 
     def programs(self, problem: Problem) -> tuple[Callable[..., descent.Step], Callable[..., Any]]:
         """The step, and the loss of each case by which a prior is validated."""
@@ -84,6 +82,11 @@ class Plan(NamedTuple):
 
         state = descent.initial_state(problem.units)
         return step, evaluate
+
+
+@functools.cache
+def _for_cpu(program: Any, brief: bool) -> Any:
+    return jax.jit(program.__wrapped__, compiler_options=cpu_options(brief=brief, small_steps=True))
 
 
 def _objective(chosen: Any, default: str) -> tuple[str, Objective]:

@@ -146,7 +146,7 @@ def _sound_step(
     if taken.sound or len(good) in (0, len(taken.losses)):
         return taken
     rows = np.resize(good, len(taken.losses))
-    return take_step(free, state, jax.tree.map(lambda x: x[rows], cases), rate)
+    return take_step(free, state, jax.tree.map(lambda x: np.asarray(x)[rows], cases), rate)
 
 
 def _standard_error(gains: Float[np.ndarray, " case"], groups: Int[np.ndarray, " case"]) -> float:
