@@ -63,7 +63,9 @@ def test_the_series_expansion_is_exact(x64, order, missing):
     regressors, dof, noise = rng.normal(size=(HORIZON, 1)), 13.0, 0.8
     belief = Belief(*map(jnp.asarray, (root, root @ mean, dof / 2, dof / 2 * noise**2)))
     future = Future(jnp.asarray(regressors), jnp.full(HORIZON, 0.7))
-    found = jax.jit(ARPredictive.moments)(ARPredictive(belief, lags, lag_root, future))
+    quick = {"xla_backend_optimization_level": 0}
+    predictive = ARPredictive(belief, lags, lag_root, future, nodes=128)
+    found = jax.jit(ARPredictive.moments, compiler_options=quick)(predictive)
     expected = by_quadrature(mean, root, dof, noise, lags, lag_root, regressors, 0.7)
     for mine, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(mine, theirs, rtol=1e-8)

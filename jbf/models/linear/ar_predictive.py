@@ -57,12 +57,24 @@ class ARPredictive(NamedTuple):
 
     def conditional(self) -> Mixture:
         """The law of each step, once the earlier ones have come in at their expected values."""
-        order, horizon = len(self.lags), self.future.horizon
-        mean = self._run(self.belief.mean[:, None], self.lags[:, None], 0.0)[:, 0]
-        values = jnp.concatenate([self.lags[::-1], mean])
-        lags = values[jnp.arange(horizon)[:, None] + jnp.arange(order)[None, ::-1]]
-        law = conditional_law(self.belief, self._rows(lags), mean)
+        mean, rows = self._at_estimates()
+        law = conditional_law(self.belief, rows, mean)
         return law._replace(scale=law.scale.at[:1].set(self._first_step().scale))
+
+    def moments(self) -> tuple[Float[Array, " horizon"], Float[Array, "horizon horizon"]]:
+        """Chow's exact mean and covariance, with NaN for those that do not exist."""
+        path, rows = self._at_estimates()
+        phi = self.belief.mean[1 : 1 + len(self.lags), None]
+        psi = _recursion(phi, jnp.zeros_like(phi), jnp.zeros_like(path).at[0].set(1)[:, None])
+        return predictive_moments(self.belief, path, rows, self.lag_root, psi[:, 0])
+
+    def _at_estimates(self) -> tuple[Float[Array, " horizon"], Float[Array, "horizon coef"]]:
+        """The path with no errors at the coefficients' means, and the design's rows along it."""
+        order, horizon = len(self.lags), self.future.horizon
+        path = self._run(self.belief.mean[:, None], self.lags[:, None], 0.0)[:, 0]
+        values = jnp.concatenate([self.lags[::-1], path])
+        lags = values[jnp.arange(horizon)[:, None] + jnp.arange(order)[None, ::-1]]
+        return path, self._rows(lags)
 
     @property
     def _dimensions(self) -> int:
