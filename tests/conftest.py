@@ -11,7 +11,8 @@ CACHE = Path(__file__).parents[1] / ".cache" / f"tests-{jax.__version__}"
 jax.config.update("jax_compilation_cache_dir", str(CACHE))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 # Commands that tests start must not write to the user's own cache.
-os.environ["JBF_CACHE_DIR"] = str(CACHE)
+os.environ["JBF_CACHE_DIR"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = str(CACHE)
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.05"
 
 
 @pytest.fixture

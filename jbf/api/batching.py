@@ -48,9 +48,7 @@ class Chunk:
 
     def call(self, program: Any, *arguments: Any) -> Any:
         """One of the `programs`, compiled to suit the device and the amount of work."""
-        if self.state.setup.device.platform == "cpu":
-            program = programs.on_cpu(program, brief=self.brief)
-        return program(*arguments)
+        return programs.compiled(program, self.state.setup.device, brief=self.brief)(*arguments)
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""

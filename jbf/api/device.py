@@ -79,6 +79,11 @@ class Device:
             ) from None
 
     @property
+    def mesh(self) -> jax.sharding.Mesh:
+        """The devices along one axis, `series`."""
+        return jax.sharding.Mesh(np.array(self.devices), ("series",))
+
+    @property
     def threads(self) -> int:
         """How many chunks to run at once. XLA keeps one core busy on programs of this size."""
         if self.platform != "cpu" or len(self.devices) > 1:
@@ -126,8 +131,6 @@ class Device:
 
     def spread(self, tree: Any) -> Any:
         """Casts a chunk, and shards its leading axis if there are several devices."""
-        devices, tree = self.devices, self.cast(tree)
-        if len(devices) == 1:
-            return tree
-        mesh = jax.sharding.Mesh(np.array(devices), ("series",))
-        return jax.device_put(tree, jax.NamedSharding(mesh, jax.P("series")))
+        if len(self.devices) == 1:
+            return self.cast(tree)
+        return jax.device_put(self.cast(tree), jax.NamedSharding(self.mesh, jax.P("series")))

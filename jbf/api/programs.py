@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
+from jbf.api.device import Device
+from jbf.core.compiling import cpu_options
 from jbf.core.mixture import Mixture
 from jbf.errors import JbfError
 from jbf.models.protocol import Model, Posterior
@@ -118,16 +120,41 @@ def evaluate(laws: Mixture, values: Float[Array, "series horizon"]) -> tuple[Arr
     return jax.vmap(lambda law, at: (law.cdf(at), law.log_density(at)))(laws, values)
 
 
-@functools.cache
-def on_cpu(program: Any, *, brief: bool, sprawling: bool = False) -> Any:
-    """A program with the compiler's effort cut to what a CPU repays.
+# For each program: its static arguments, and those that all series share.
+_SIGNATURES = {
+    run: ((0,), (1, 2)),
+    prepare: ((2, 3), (0, 1)),
+    estimate: ((), (0, 1)),
+    quantile: ((), (1,)),
+    evaluate: ((), ()),
+}
 
-    LLVM's first level runs these as fast as its second. With none, they compile four times sooner
-    and run two to five times slower, which is the better bargain for `brief` work. A `sprawling`
-    program, such as a gradient, has many small operations.
-    """
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0 if brief else 1}
-    if jax.__version_info__ < (0, 11) and (brief or sprawling or program is estimate):
-        options["xla_cpu_use_fusion_emitters"] = False  # The older emitters compile sooner.
-    static = {run: (0,), prepare: (2, 3)}.get(program, ())
-    return jax.jit(program.__wrapped__, static_argnums=static, compiler_options=options)
+
+def compiled(program: Any, device: Device, *, brief: bool) -> Any:
+    """A program for this device, on which `brief` work is not worth optimising."""
+    return _compiled(program, Device(platform=device.platform), brief)
+
+
+@functools.cache
+def _compiled(program: Any, device: Device, brief: bool) -> Any:
+    static, shared = _SIGNATURES[program]
+    function, options = program.__wrapped__, None
+    if device.platform == "cpu":
+        options = cpu_options(brief=brief, small_steps=program is estimate)
+    if len(device.devices) > 1 and program is not prepare:
+        function = _on_each_device(function, static, shared, device.mesh)
+    return jax.jit(function, static_argnums=static, compiler_options=options)
+
+
+def _on_each_device(function: Any, static: tuple, shared: tuple, mesh: jax.sharding.Mesh) -> Any:
+    """Each device runs its own series. Left alone, XLA would make them agree at each loop step."""
+
+    def sharded(*arguments: Any) -> Any:
+        places = range(len(static), len(arguments))
+        specs = tuple(jax.P() if place in shared else jax.P("series") for place in places)
+        local = functools.partial(function, *arguments[: len(static)])
+        return jax.shard_map(
+            local, mesh=mesh, in_specs=specs, out_specs=jax.P("series"), check_vma=False
+        )(*arguments[len(static) :])
+
+    return sharded

@@ -90,7 +90,7 @@ class Setup:
         if type(model).prepare is not Model.prepare:
             host = Device.of("cpu", "float64")
             with host.entered():
-                program = programs.on_cpu(programs.prepare, brief=True)
+                program = programs.compiled(programs.prepare, host, brief=True)
                 prior = program(*host.cast((model, prior)), length, horizon)
             prior = jax.tree.map(np.asarray, prior)
         return self.device.cast((model, prior))
