@@ -270,12 +270,6 @@ class Forecast:
         result[~self._verdict.ok] = np.nan
         return result
 
-    def _only(self, rows: np.ndarray) -> "Forecast":
-        """A forecast that works out these series alone, and leaves the others as NaN."""
-        ok = self._verdict.ok & np.isin(np.arange(len(self.ids)), rows)
-        verdict = self._verdict._replace(ok=ok)
-        return dataclasses.replace(self, _law=self._law.only(rows), _verdict=verdict)
-
     def _answer(self, answer: questions.Answer, as_frame: bool) -> Any:
         if as_frame:
             return jbf.data.to_native(answer.table(), self._history.layout)

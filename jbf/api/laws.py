@@ -38,6 +38,9 @@ class Law(PathSource, Protocol):
     ) -> tuple[Float[np.ndarray, "series step quantile"], Steps | None]:
         """The quantiles and, if asked for, the clipped mean."""
 
+    def own_quantile(self, probabilities: Float[np.ndarray, " series"]) -> Steps:
+        """One quantile of each step, at each series' own probability."""
+
     def cdf(self, values: Steps) -> Steps:
         """P(y ≤ value)."""
 
@@ -77,6 +80,14 @@ class ModelLaw:
             quantiles, nodes = np.split(seen, [len(probabilities)], axis=-1)
             mean = clipped_mean.from_quantiles(nodes, readout, periods) if with_mean else None
             return readout.values(quantiles, periods), mean
+
+        return stack(self._map(work), len(self.state))
+
+    def own_quantile(self, probabilities: np.ndarray) -> Steps:
+        def work(chunk: Chunk) -> Steps:
+            own = self.state.setup.device.spread(probabilities[chunk.padded])
+            seen = self._pick(chunk, chunk.call(programs.own_quantile, self._laws(chunk), own))
+            return self._readout(chunk.rows).values(seen.astype(float), self._periods)
 
         return stack(self._map(work), len(self.state))
 
@@ -209,6 +220,13 @@ class SampledLaw:
                 ends = _sorted_quantiles(ordered, clipped_mean.NODES[[0, -1]])
                 mean = np.sum(np.clip(ordered, ends[..., :1], ends[..., 1:]) / self.count, axis=-1)
             return _sorted_quantiles(ordered, probabilities), mean
+
+        return stack(self.source.map_paths(work, self.count, self.seed), self.series)
+
+    def own_quantile(self, probabilities: np.ndarray) -> Steps:
+        def work(rows: PerSeries, paths: np.ndarray) -> Steps:
+            ordered = np.sort(paths.swapaxes(1, 2), axis=-1)
+            return np.stack(list(map(_sorted_quantiles, ordered, probabilities[rows])))
 
         return stack(self.source.map_paths(work, self.count, self.seed), self.series)
 

@@ -115,6 +115,12 @@ def quantile(laws: Mixture, probability: Float[Array, ""]) -> Float[Array, "seri
 
 
 @jax.jit
+def own_quantile(laws: Mixture, probabilities: Float[Array, " series"]) -> Array:
+    """As `quantile`, with a probability for each series."""
+    return jax.vmap(lambda law, p: law.quantile(p, search_dtype=jnp.float32))(laws, probabilities)
+
+
+@jax.jit
 def evaluate(laws: Mixture, values: Float[Array, "series horizon"]) -> tuple[Array, Array]:
     """The CDF and the log density."""
     return jax.vmap(lambda law, at: (law.cdf(at), law.log_density(at)))(laws, values)
@@ -126,6 +132,7 @@ _SIGNATURES = {
     prepare: ((2, 3), (0, 1)),
     estimate: ((), (0, 1)),
     quantile: ((), (1,)),
+    own_quantile: ((), ()),
     evaluate: ((), ()),
 }
 

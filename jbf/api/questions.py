@@ -39,6 +39,10 @@ def stock_level(
     forecast: Forecast, service: ArrayLike = 0.95, lead_time: ArrayLike | None = None
 ) -> Answer:
     """The `service` quantile of the total over each series' lead time (Park)."""
+    if forecast._is_total:
+        raise JbfError(
+            "A stock level adds up the periods itself. Ask the forecast, not its totals."
+        )
     count, horizon = forecast._periods.shape
     services = _per_series(probabilities_of(service, "The service level"), count, "service levels")
     leads = _per_series(horizon if lead_time is None else lead_time, count, "lead times")
@@ -47,12 +51,9 @@ def stock_level(
             f"The lead time is {lead_time!r}; it must be a whole number of periods from 1 to the "
             f"horizon, {horizon}. For a longer one, forecast further."
         )
-    leads, levels = leads.astype(int), np.full(count, np.nan)
+    leads = leads.astype(int)
     totals = forecast._totals(0, range(leads.min() - 1, leads.max()))
-    for probability in np.unique(services[forecast._verdict.ok]):
-        rows = np.flatnonzero((services == probability) & forecast._verdict.ok)
-        quantiles = totals._law.only(rows).summarise(np.array([probability]), False)[0]
-        levels[rows] = quantiles[rows, leads[rows] - leads.min(), 0]
+    levels = totals._law.own_quantile(services)[np.arange(count), leads - leads.min()]
     forecast._fail(~np.isfinite(levels))
     levels[~forecast._verdict.ok] = np.nan
     columns = {"lead_time": leads, "service": services, "stock_level": levels}

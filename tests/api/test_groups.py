@@ -67,6 +67,12 @@ def test_a_sums_paths_are_its_members_whatever_the_block(forecast, monkeypatch, 
     np.testing.assert_allclose(forecast.sum("item").sum().paths()[0], paths.sum(axis=0))
 
 
+def test_each_group_may_have_its_own_service_level(forecast):
+    summed = forecast.sum("region")
+    expected = summed.total().quantiles([0.6, 0.99])[:, 0].diagonal()
+    np.testing.assert_array_equal(summed.stock_level([0.6, 0.99]), expected)
+
+
 def test_a_sum_is_a_forecast_with_the_users_columns_and_a_summed_history(forecast):
     summed = forecast.sum("region")
     assert list(summed.to_frame([0.5])) == ["region", "week", "mean", "0.5"]
@@ -103,3 +109,10 @@ def test_a_mapping_must_cover_the_series_and_is_told_of_strangers(forecast):
         forecast.sum("regoin")
     summed = forecast.sum(dict.fromkeys([*LEVELS, ("west", "a")], "all"))
     assert "west/a" in summed.notes[-1].message
+
+
+def test_the_default_models_paths_are_independent_across_series():
+    twins = np.tile(np.random.default_rng(0).normal(100, 5, 24), (2, 1))
+    paths = jbf.fit(twins).forecast(6).paths()[..., -1]
+    for values in (paths, np.abs(paths - np.median(paths))):
+        assert abs(stats.spearmanr(*values).statistic) < 4 * np.sqrt(2 / paths.shape[1])

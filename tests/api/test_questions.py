@@ -187,6 +187,7 @@ def test_tables_carry_the_same_answers_under_the_users_names():
         (lambda f: f.stock_level(lead_time=9), "forecast further"),
         (lambda f: f.stock_level(lead_time=1.5), "whole number"),
         (lambda f: f.stock_level([0.9, 0.95]), "one each"),
+        (lambda f: f.cumulative().stock_level(), "adds up the periods itself"),
         (lambda f: f.turning_points(before=0), "from 1 up"),
         (lambda f: f.cumulative().turning_points(), "do not continue"),
         (lambda f: f.cumulative().moments(), "steps themselves"),

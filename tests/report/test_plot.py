@@ -56,6 +56,13 @@ def test_prior_and_posterior_have_their_closed_form_densities():
         np.testing.assert_allclose(drawn, expected, atol=0.04 * expected.max())
 
 
+def test_the_default_model_shows_its_components_weights():
+    twins = np.tile(np.random.default_rng(0).normal(100, 5, 24), (2, 1))
+    before, after = (bars.datavalues for bars in jbf.plot(jbf.fit(twins)).axes[0].containers)
+    np.testing.assert_allclose([before.sum(), after.sum()], 1, rtol=1e-5)
+    assert np.all(np.diff(after) <= 0) and not np.allclose(before, after)
+
+
 def test_an_improper_prior_is_not_drawn():
     figure = jbf.plot(jbf.fit(np.array([96.0, 104, 111, 99]), jbf.Constant(), jbf.Jeffreys()))
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["posterior"]
