@@ -22,7 +22,7 @@ from jbf.models.arima.estimate import Estimate, least_squares, noise_guess
 from jbf.models.arima.outlook import Outlook
 from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.recursion import Rows, Tail
-from jbf.models.arima.scaling import Scaling, belief_near, scaling_of
+from jbf.models.arima.scaling import NOISE_FLOOR, Scaling, belief_near, scaling_of
 from jbf.models.arima.terms import Terms
 from jbf.models.priors import Jeffreys, Weak
 from jbf.models.protocol import Finding, Prior
@@ -110,7 +110,7 @@ class ClosedForm:
         rows = jnp.round(state.belief.dof - state.before.dof)
         found = findings.of_history(self.terms, prior, rows, state.covered, conditional=True)
         found |= findings.of_regression(prior, state.belief, ~findings.any_fatal(found))
-        found[findings.EXACT_FIT] = state.belief.noise < findings.LEAST_NOISE
+        found[findings.EXACT_FIT] = state.belief.noise < 3 * NOISE_FLOOR
         found[findings.GAPS] = (rows < state.tail.position - self.terms.given) & jnp.where(
             self.terms.is_linear and not self.terms.lost, ~jnp.all(state.tail.known), True
         )

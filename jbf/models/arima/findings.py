@@ -6,14 +6,12 @@ from jaxtyping import Array, Bool, Float
 from jbf.core.conjugate import Belief
 from jbf.core.polynomials import is_stationary
 from jbf.models.arima.estimate import Estimate
-from jbf.models.arima.scaling import NOISE_FLOOR
 from jbf.models.arima.terms import Terms
 from jbf.models.priors import Jeffreys, NormalGamma
 from jbf.models.protocol import Finding, Prior
 
 Findings = dict[Finding, Bool[Array, ""]]
 
-LEAST_NOISE = 3 * NOISE_FLOOR
 _EXACT = 'inference="nuts"'
 
 UNSEEN_SEASON = Finding(

@@ -22,7 +22,7 @@ from jbf.models.arima.exact import Likelihood
 from jbf.models.arima.nuts import NUTS
 from jbf.models.arima.predictive import ARIMAPredictive, Scenarios, shift_forcing
 from jbf.models.arima.scaling import Scaling
-from jbf.models.arima.target import Target
+from jbf.models.arima.target import Target, least_noise
 from jbf.models.arima.terms import Terms
 from jbf.models.protocol import Finding, Prior
 from jbf.models.series import Future, Series
@@ -152,7 +152,9 @@ class Sampled:
             terms, prior, state.rows, covered, conditional=bool(terms.regressors)
         )
         found |= findings.of_regression(prior, state.regression, ~findings.any_fatal(found))
-        found[findings.EXACT_FIT] = jnp.median(state.draws[:, -1]) < findings.LEAST_NOISE
+        found[findings.EXACT_FIT] = jnp.median(state.draws[:, -1]) < 3 * least_noise(
+            state.draws.dtype
+        )
         found[_POOR_MIXING] = ~((state.r_hat <= 1.05) & (state.ess >= 100))
         found[_DIVERGENCES] = state.divergences > 0.01 * self._count
         found[_WORN_OUT] = _weighty_share(state) < 0.1

@@ -14,7 +14,8 @@ from jbf.models.arima.exact import state_size
 from jbf.models.arima.nuts import NUTS
 from jbf.models.arima.target import Target, numpyro_model
 
-_MAX_TREE_DEPTH = 8
+# A batch steps together, so its worst series sets the pace. So few terms seldom need deep trees.
+_MAX_TREE_DEPTH = 6
 
 
 def sample(

@@ -13,7 +13,7 @@ from jbf.models.arima import recursion
 from jbf.models.arima.estimate import least_squares, noise_guess
 from jbf.models.arima.exact import Likelihood, constant_gain
 from jbf.models.arima.nuts import NUTS
-from jbf.models.arima.scaling import Scaling, belief_near, scaling_of
+from jbf.models.arima.scaling import NOISE_FLOOR, Scaling, belief_near, scaling_of
 from jbf.models.arima.terms import Terms, ma_from_partial
 from jbf.models.priors import NormalGamma, Weak
 from jbf.models.protocol import Prior
@@ -70,8 +70,9 @@ class Target:
         whitened = self.likelihood.whiten(equation)
         table, counted = whitened.table, whitened.counted
         after = conjugate.update(before, table[:, :-1], table[:, -1], counted.astype(table.dtype))
-        tiny = jnp.finfo(table.dtype).eps ** 2
-        after = after._replace(rate=after.rate + tiny)
+        # On an exact fit the rate would be rounding alone, which no sampler can follow.
+        rate = after.rate + jnp.maximum(after.shape, 1) * least_noise(table.dtype) ** 2
+        after, tiny = after._replace(rate=rate), jnp.finfo(table.dtype).eps ** 2
         log_height -= jnp.sum(jnp.log(jnp.diag(after.root) + tiny)) + whitened.log_determinant / 2
         return after, log_height - after.shape * jnp.log(after.rate), jnp.sum(counted)
 
@@ -80,6 +81,11 @@ class Target:
         parts = self.terms.split(self.guess)._asdict()
         signs = {name: -1 if "ma" in name else 1 for name in self.terms.orders}
         return {n: jnp.clip(s * to_partial(s * parts[n]), -0.95, 0.95) for n, s in signs.items()}
+
+
+def least_noise(dtype: jnp.dtype) -> float:
+    """The smallest σ, in standard units, that stands clear of the filter's rounding."""
+    return max(NOISE_FLOOR, 1000 * float(jnp.finfo(dtype).eps))
 
 
 def numpyro_model(target: Target, options: NUTS) -> None:
