@@ -30,6 +30,7 @@ def normal_score(
     """The z with Φ(z) ≈ P(T ≤ t), by Hill's (1970) expansion: one logarithm and one root.
 
     The probability is within 2e-5 from 3 degrees of freedom, 3e-4 from 2 and 0.02 from 1.
+    At 5 degrees of freedom a tail of 1e-6 is 0.3% out.
     """
     t = jnp.clip(t, -1e9, 1e9)
     dof = jnp.asarray(dof, t.dtype)
@@ -43,7 +44,7 @@ def normal_score(
 
 
 def cdf(t: Float[Array, "*shape"], dof: Float[ArrayLike, "*#shape"]) -> Float[Array, "..."]:
-    """P(T ≤ t) to about nine digits, also in the far lower tail."""
+    """P(T ≤ t) to about eight digits, also in the far lower tail."""
     dof = jnp.asarray(dof, t.dtype)
     u = jnp.maximum(t * t / dof, _TINY**1.5)
     side = jnp.where(t < 0, -1, 1).astype(t.dtype)
