@@ -85,7 +85,7 @@ def _convert(value: Any, wanted: Any) -> Any:
             return text.lower()
         if wanted is bool and text.lower() in _TRUTHS:
             return _TRUTHS[text.lower()]
-        if wanted is str and "${" not in text:
+        if wanted is str:
             return text
         if wanted is int and float(text).is_integer():
             return int(text) if text.isdigit() else int(float(text))

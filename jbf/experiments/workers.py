@@ -53,7 +53,7 @@ class Workers:
 
         futures = self._client.map(task, items, pure=False)
         positions = {future.key: at for at, future in enumerate(futures)}
-        finished = as_completed(futures)
+        finished = as_completed(futures, loop=self._client.loop)
         del futures  # A result is freed on the cluster once it has been passed on.
         try:
             for future in finished:

@@ -48,6 +48,8 @@ def parse_yaml(text: str, name: str, limits: Limits) -> Any:
         mark = getattr(error, "problem_mark", None)
         where = f"{name}, line {mark.line + 1}" if mark else name
         problem = label(getattr(error, "problem", error), 120)
+        if "nesting" in problem:  # libyaml reads ahead, and may meet its own ceiling first.
+            limits.check("config_depth", _DEEPEST, f"The nesting in {name}, at the least,")
         raise JbfError(
             f"{where}: this is not YAML ({problem}). Check the brackets, and indent with spaces."
         ) from error

@@ -1,0 +1,86 @@
+"""Time and memory of `jbf forecast` from Parquet to Parquet, on monthly series of 60 points.
+
+It runs a tenth of the series and then all of them. At the default size that takes many minutes.
+"""
+
+import argparse
+import contextlib
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import psutil
+
+LENGTH, HORIZON, BLOCK, ON_PAPER = 60, 12, 20_000, 100_000_000
+
+
+def block(first: int, count: int) -> pl.DataFrame:
+    """Series with a level, a wandering trend, a season and noise."""
+    rng, steps = np.random.default_rng(first), np.arange(LENGTH)
+    trend = rng.normal(0.002, 0.02, (count, LENGTH)).cumsum(axis=1)
+    season = rng.uniform(0, 0.3, (count, 1)) * np.sin(
+        steps * np.pi / 6 + rng.uniform(0, 6, (count, 1))
+    )
+    logs = rng.normal(5, 1, (count, 1)) + trend + season + rng.normal(0, 0.05, (count, LENGTH))
+    months = (np.datetime64("2020-01") + steps).astype("datetime64[D]")
+    numbers = pl.Series(np.repeat(np.arange(first, first + count), LENGTH))
+    columns = {"ds": np.tile(months, count), "y": np.exp(logs).round(2).ravel()}
+    return pl.DataFrame({"unique_id": "item_" + numbers.cast(pl.String), **columns})
+
+
+def write(path: Path, count: int) -> None:
+    parts = []
+    for first in range(0, count, BLOCK):
+        parts.append(path.with_suffix(f".{first}"))
+        block(first, min(BLOCK, count - first)).write_parquet(parts[-1])
+    pl.scan_parquet(parts).sink_parquet(path)
+    for part in parts:
+        part.unlink()
+
+
+def measure(command: list[str]) -> tuple[float, float]:
+    """Seconds, and the peak gigabytes of the process and its workers, sampled 50 times a second."""
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen(command)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.02)
+    if process.returncode:
+        sys.exit(f"jbf ended with status {process.returncode}.")
+    return time.perf_counter() - began, peak / 1e9
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=1_000_000)
+    parser.add_argument("--device", default="auto")
+    parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", help="such as scale.workers=2")
+    options = parser.parse_args()
+    results = {}
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.parquet"), Path(folder, "out.parquet")
+        command = [sys.executable, "-m", "jbf", "forecast", str(source), "--output", str(target)]
+        command += [f"--horizon={HORIZON}", f"device.platform={options.device}", *options.settings]
+        # The first run fills the compilation cache, which would otherwise flatter the ratio.
+        for count in (min(options.series // 10, 5000), options.series // 10, options.series):
+            write(source, count)
+            results[count] = measure(command)
+            written = pl.scan_parquet(target).drop_nulls().select(pl.len()).collect().item()
+            if written != count * HORIZON:
+                sys.exit(f"{written:,} rows were written for {count:,} series.")
+    print("| Series | Seconds | Peak GB | Series a second | Time over the first |\n|" + "---:|" * 5)
+    for count in (options.series // 10, options.series):
+        seconds, peak = results[count]
+        ratio = seconds / results[options.series // 10][0]
+        print(f"| {count:,} | {seconds:.1f} | {peak:.2f} | {count / seconds:,.0f} | {ratio:.1f}x |")
+    hours = seconds * ON_PAPER / options.series / 3600
+    print(f"\nOn paper, not measured: {ON_PAPER:,} series at this rate take {hours:.1f} hours.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,133 @@
+"""Writes docs/reference.md from the commands and the options that the code declares."""
+
+# ruff: noqa: E501 (a row of a Markdown table cannot be wrapped)
+
+import argparse
+import dataclasses
+import inspect
+from pathlib import Path
+from typing import Any
+
+from jbf.cli import COMMANDS
+from jbf.cli.parser import parser_for
+from jbf.data import ReadOptions
+from jbf.experiments import keys
+from jbf.experiments.values import describe, show
+
+PAGE = Path(__file__).with_name("reference.md")
+READING = {f"data.{option.name}" for option in dataclasses.fields(ReadOptions)}
+
+OPENING = """\
+# Commands and config keys
+
+<!-- Written by `python docs/make_reference.py`. Edit that script or the options' own help. -->
+
+```sh
+jbf forecast examples/store_sales.csv --horizon 12 model.kind=ar model.p=2 prior.kind=jeffreys
+```
+
+`DATA` is a file, a folder of Parquet files, or `-` for standard input. Standard output is a table
+on a terminal and full-precision CSV in a pipe. Notes and progress go to standard error. An output
+file is replaced whole or not at all, and never if it is an input.
+
+| Exit status | Meaning |
+|---|---|
+| 0 | Every series has a result. |
+| 1 | Some series, runs of a sweep or devices failed. They are listed with the cause, their rows are empty, and the rest is written. |
+| 2 | Bad input or usage. Nothing is written. |
+| 130, 141, 143 | Interrupted, the reader of the pipe left, or terminated. |
+
+| Environment variable | Effect |
+|---|---|
+| `JBF_CACHE_DIR` | Where compiled programs are kept; by default the user's cache folder, such as `~/.cache/jbf`. Empty turns the cache off. A folder that others can write to is not used. It is always safe to delete. |
+| `JBF_DEBUG` | If set, an unexpected fault shows its traceback. |
+
+## Commands
+"""
+
+CONFIGS = """\
+## Configs
+
+```yaml
+data:      {path: sales.csv}
+model:     {kind: ar, p: 2}
+prior:     {kind: jeffreys}
+inference: {kind: conjugate}
+forecast:  {horizon: 12, quantiles: [0.05, 0.5, 0.95]}
+```
+
+`KEY=VALUE` arguments override the file, and flags and `DATA` override both.
+
+| Override | Effect |
+|---|---|
+| `model.p=2`, `+model.p=2` | Sets a key. |
+| `model.order=[0,1,1]`, `model.order=0,1,1` | Sets a list. A list of names needs the brackets. |
+| `model=ar`, `prior=jeffreys`, `device=cpu` | Short for `model.kind`, `prior.kind` and `device.platform`. |
+| `model.p=null`, `~model.p`, `~prior` | Puts a key, or a whole section, back to its default. |
+
+When an override changes a kind, the file's settings that the new kind cannot take are left out, and
+a note names them. Paths in a file start at that file's folder. A config is plain data: tags are
+refused, `${...}` is only text, and its size, nesting and aliases have [limits](limits.md). `model.kind` is
+`auto` by default, `inference.kind` is `conjugate`, and the prior is the model's own. The section
+`sweep` is described in [Sweeps](sweeps.md).
+"""
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(
+        "| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines
+    )
+
+
+def flags(actions: list[argparse.Action]) -> str:
+    rows = []
+    for action in actions:
+        value = action.metavar or "|".join(action.choices or []) or action.dest.upper()
+        flag = ", ".join(action.option_strings) + ("" if action.nargs == 0 else f" {value}")
+        key = f"`{action.dest}`" if "." in action.dest else ""
+        text = (action.help or "").replace("%%", "%")
+        rows.append([f"`{flag}`", key, text + " Required." * action.required])
+    return table(["Flag", "Key", "Meaning"], rows)
+
+
+def command(name: str) -> str:
+    parser = parser_for(name)
+    own = [it for it in parser._actions if it.dest not in (*READING, "help")]
+    reads = any(action.dest in READING for action in parser._actions)
+    also = " It also takes the [reading flags](#reading-flags)." * reads
+    usage = parser.usage or f"{parser.prog} [options]"
+    return f"### jbf {name}\n\n`{usage}`\n\n{parser.description}{also}\n\n{flags(own)}"
+
+
+def section(name: str, kind: str | None = None) -> str:
+    declared = keys.declaring_class(name, kind)
+    heading = f"### {name}.kind={kind}" if kind else f"### {name}"
+    rows = [
+        [
+            f"`{name}.{key}`",
+            "Python only"
+            if option.type is Any and name == "inference"
+            else describe(keys.annotation(declared, key)),
+            "required" if option.default is dataclasses.MISSING else f"`{show(option.default)}`",
+            option.metadata["help"],
+        ]
+        for key, option in keys.options(declared).items()
+    ]
+    if declared is None:
+        return f"{heading}\n\nIt has no options. See [Models](models.md).\n"
+    purpose = (inspect.getdoc(declared) or "").partition("\n")[0]
+    options = "\n" + table(["Key", "Type", "Default", "Meaning"], rows) if rows else ""
+    return f"{heading}\n\n{purpose}\n{options}"
+
+
+def page() -> str:
+    reading = [action for action in parser_for("forecast")._actions if action.dest in READING]
+    parts = [OPENING, *map(command, COMMANDS), f"### Reading flags\n\n{flags(reading)}", CONFIGS]
+    parts += [section(name) for name in keys.SECTIONS]
+    parts += [section(role, kind) for role in keys.ROLES for kind in keys.kinds(role)]
+    return "\n".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

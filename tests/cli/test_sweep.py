@@ -1,0 +1,148 @@
+import json
+import shutil
+from pathlib import Path
+
+import jax
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import jbf
+from jbf.experiments.config import Config
+from jbf.experiments.points import points
+from jbf.experiments.runs import Run
+
+CONFIGS = Path(__file__).parents[2] / "configs"
+STUDY = """
+data: {path: stores.csv}
+model: {kind: ar, p: 2}
+prior: {kind: minnesota}
+forecast: {horizon: 4}
+backtest: {windows: 2}
+sweep: {prior.tightness: [0.05, 0.2, 1]}
+"""
+LINE = "sweep study.yaml --output out"
+
+
+@pytest.fixture(autouse=True)
+def study(stores, monkeypatch, request):
+    Path("study.yaml").write_text(STUDY)
+    if "picture" not in request.node.name:  # Drawing takes longer than these runs do.
+        monkeypatch.setattr("jbf.experiments.sweep_plot.plot_sweep", lambda _, path: path.touch())
+
+
+def results(folder="out"):
+    return pl.read_parquet(f"{folder}/results.parquet")
+
+
+def snapshot(folder="out"):
+    return {
+        path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes())
+        for path in Path(folder).rglob("*")
+    }
+
+
+def test_a_sweep_gives_each_backtest_a_ranked_table_and_a_picture(cli, stores):
+    result = cli(LINE)
+    assert result.status == 0 and result.table["SQL"].is_sorted()
+    assert Path("out/results.png").read_bytes().startswith(b"\x89PNG")
+    assert results()["prior.tightness"].to_list() == [0.05, 0.2, 1.0]
+    for row in results().rows(named=True):
+        prior = jbf.Minnesota(row["prior.tightness"])
+        expected = jbf.backtest(stores, jbf.AR(2), prior, horizon=4, windows=2).overall
+        assert (row["SQL"], row["naive_SQL"]) == tuple(expected["SQL"])
+        folder = Path("out/runs", row["run"])
+        assert_frame_equal(cli(f"backtest --config {folder}/config.yaml").table, expected)
+        record = json.loads((folder / "run.json").read_text())
+        assert record["versions"]["jax"] == jax.__version__
+        assert (record["seed"], record["device"]["platform"]) == (0, "cpu")
+
+
+def test_a_finished_sweep_is_left_untouched(cli):
+    first, before = cli(LINE), snapshot()
+    again = cli(LINE)
+    assert "Ran 0 of 3" in again.err and again.out == first.out
+    assert snapshot() == before
+
+
+def test_an_interrupted_sweep_resumes_to_the_same_results(cli, monkeypatch):
+    cli("sweep study.yaml --output alone")
+    renames, rename = iter([True]), Path.rename
+
+    def rename_once(*paths):
+        if not next(renames, False):
+            raise KeyboardInterrupt
+        return rename(*paths)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", rename_once)
+        assert cli(LINE).status == 130
+    assert "Ran 2 of 3" in cli(LINE).err
+    assert_frame_equal(results(), results("alone"), check_exact=True)
+
+
+def test_only_what_changed_is_run_again(cli, stores):
+    cli(LINE)
+    assert "Ran 1 of 2" in cli(f"{LINE} sweep.prior.tightness=2e-1,3 prior.decay=1").err
+    assert results()["prior.tightness"].to_list() == [0.2, 3.0]
+    shutil.copy("stores.csv", "moved.csv")
+    assert "Ran 0 of 3" in cli(f"{LINE} moved.csv").err
+    Path("out/runs", results()["run"][0], "run.json").write_text("{")
+    assert "Ran 1 of 3" in cli(LINE).err
+    stores.with_columns(pl.col("sales") + 1).write_csv("stores.csv")
+    assert "Ran 3 of 3" in cli(LINE).err
+
+
+def test_a_failed_run_is_recorded_and_the_rest_go_on(cli):
+    line = f"{LINE} ~sweep sweep.forecast.horizon=50,4"
+    result = cli(line)
+    assert result.status == 1 and "Nothing could be scored" in result.err
+    assert results()["status", "rank"].rows() == [("failed", None), ("ok", 1)]
+    assert "Ran 0 of 2" in cli(line).err
+    assert "Ran 1 of 2" in cli(f"{line} --retry").err
+
+
+@pytest.mark.parametrize(
+    ("override", "remedy"),
+    [
+        ("sweep.model.p=1,-1", "model.p=-1"),
+        ("sweep.model.transfrom=log", "Did you mean model.transform?"),
+        ("sweep.inference.kind=conjugate,nuts", "has no inference"),
+        ("sweep.data.path=stores.csv,absent.csv", "no file"),
+        ("search.rank_by=MSE", "Did you mean"),
+    ],
+)
+def test_every_run_is_checked_before_the_first_starts(refused, override, remedy):
+    assert remedy in refused(LINE, override)
+
+
+def test_numeric_hyperparameters_share_one_compiled_program(cli):
+    programs = []
+
+    def count(event, *_, **__):
+        programs.extend([event] * event.endswith("jaxpr_to_mlir_module_duration"))
+
+    jax.monitoring.register_event_duration_secs_listener(count)
+    try:
+        cli(f"{LINE} model.p=3 sweep.prior.tightness=0.2")
+        first = len(programs)
+        cli(f"{LINE} model.p=3 sweep.prior.decay=0,2 sweep.prior.dof=1,5")
+    finally:
+        jax.monitoring.unregister_event_duration_listener(count)
+    assert results().height == results()["SQL"].n_unique() == 12
+    assert len(programs) == first > 0
+
+
+def test_whole_sections_and_simulated_processes_can_be_swept(cli):
+    Path("study.yaml").write_text(
+        "simulate: {ar: [0.9], length: 40, replications: 6}\nforecast: {horizon: 4}\n"
+        "backtest: {windows: 2}\nsweep: {model: [{kind: ar, p: 2}, constant]}"
+    )
+    assert cli(LINE).table["model"].to_list() == ["{kind: ar, p: 2}", "constant"]
+    assert results()["series"].to_list() == [6, 6]
+
+
+@pytest.mark.parametrize(("name", "count"), [("amry_baharum", 30), ("prior_sensitivity", 18)])
+def test_the_shipped_studies_pass_their_checks(name, count):
+    config = Config.load(str(CONFIGS / f"{name}.yaml"))
+    assert len({Run.plan(config, point).name for point in points(config)}) == count
