@@ -2,9 +2,11 @@
 
 With Γ = L Lᵀ, a history's changes d have the innovations e = L⁻¹d, and the later rows of L turn
 those into forecasts. A leading block of L serves any shorter history. Schur's algorithm finds L in
-quadratic time (Kailath and Sayed, 1995).
+quadratic time, and Levinson's L⁻¹ (Kailath and Sayed, 1995). A series then needs matrix products
+alone. A batched triangular solve would do, but two at once can deadlock XLA's CPU thread pool.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -22,6 +24,8 @@ class Factor(NamedTuple):
 
     upper: Float[Array, "component time time+horizon"]
     """Lᵀ: row t is what the innovation at t adds to every change."""
+    whitener: Float[Array, "component time time"]
+    """L⁻¹: row t is the filter that gives the innovation at t. It carries no gradient."""
     lead: Float[Array, "component time time"]
     """Row t is what that innovation adds to the level then and in the next `LEAD` − 1 steps."""
     scale: Float[Array, "component time"]
@@ -35,14 +39,17 @@ class Factor(NamedTuple):
         return self.variance.shape[2]
 
     def whiten(self, changes: Float[Array, "component time"]) -> Float[Array, "component time"]:
-        """The innovations L⁻¹d."""
-        return self._solve(changes, transposed=False)
+        """The innovations L⁻¹d. Gradients come from L e = d, which is cheaper than through L⁻¹."""
 
-    def unwhiten_adjoint(
-        self, innovations: Float[Array, "component time"]
-    ) -> Float[Array, "component time"]:
-        """L⁻ᵀe, which is Γ⁻¹d."""
-        return self._solve(innovations, transposed=True)
+        def product(subscripts: str, matrix: Array) -> Callable[..., Array]:
+            return lambda *given: jnp.einsum(subscripts, given[-1], matrix, precision="highest")
+
+        return jax.lax.custom_linear_solve(
+            product("kt,kts->ks", self.upper[:, :, : changes.shape[1]]),
+            changes,
+            solve=product("ks,kts->kt", self.whitener),
+            transpose_solve=product("kt,kts->ks", self.whitener),
+        )
 
     def extend(
         self, innovations: Float[Array, "component time"], count: Int[Array, ""]
@@ -57,18 +64,16 @@ class Factor(NamedTuple):
         """The error of the level at each time, as forecast `LEAD` steps before."""
         return jnp.einsum("kt,kts->ks", innovations, self.lead, precision="highest")
 
-    def _solve(self, right: Float[Array, "component time"], transposed: bool) -> Array:
-        lower = jnp.swapaxes(self.upper[:, :, : right.shape[1]], 1, 2)
-        return jax.lax.linalg.triangular_solve(
-            lower, right[:, :, None], left_side=True, lower=True, transpose_a=transposed
-        )[:, :, 0]
-
 
 def factorise(autocovariance: Float[Array, "component time+horizon"], time: int) -> Factor:
     """The factor, from autocovariances with variance 1. Memory is linear in the horizon."""
     horizon = autocovariance.shape[1] - time
     start = (autocovariance, _shifted(autocovariance))
-    (column, rest), columns = jax.lax.scan(lambda g, _: (_schur(g), g[0]), start, length=time)
+
+    def step(generator: _Generator, _: None) -> tuple[_Generator, tuple[Array, Array]]:
+        return _schur(generator), (generator[0], _reflection(generator))
+
+    (column, rest), (columns, reflections) = jax.lax.scan(step, start, length=time)
     response = jnp.cumsum(columns[:, :, :horizon], axis=2)
 
     def earlier(later: Array, effect: Array) -> tuple[Array, Array]:
@@ -80,6 +85,7 @@ def factorise(autocovariance: Float[Array, "component time+horizon"], time: int)
     band = jnp.swapaxes(response[:, :, :LEAD], 0, 1)
     return Factor(
         _staggered(jnp.swapaxes(columns, 0, 1)),
+        _levinson(jax.lax.stop_gradient(reflections)),
         _staggered(jnp.pad(band, ((0, 0), (0, 0), (0, time - LEAD)))),
         band[:, :, 0],
         jnp.concatenate([variance, last[None]]),
@@ -89,10 +95,29 @@ def factorise(autocovariance: Float[Array, "component time+horizon"], time: int)
 def _schur(generator: _Generator) -> _Generator:
     """From one column of L, read from the diagonal down, to the next: a hyperbolic rotation."""
     column, rest = generator
-    reflection = jnp.clip(rest[:, :1] / column[:, :1], -0.99999, 0.99999)
+    reflection = _reflection(generator)
     shrink = jnp.sqrt((1 - reflection) * (1 + reflection))
     column = (column - reflection * rest) / shrink
     return column, _shifted(shrink * rest - reflection * column)
+
+
+def _reflection(generator: _Generator) -> Float[Array, "component 1"]:
+    """The next partial autocorrelation."""
+    column, rest = generator
+    return jnp.clip(rest[:, :1] / column[:, :1], -0.99999, 0.99999)
+
+
+def _levinson(reflections: Float[Array, "time component 1"]) -> Float[Array, "component time time"]:
+    """L⁻¹, from the partial autocorrelations. Each row's mirror image is carried beside it."""
+
+    def step(rows: tuple[Array, Array], reflection: Array) -> tuple[tuple[Array, Array], Array]:
+        row, mirror = rows
+        later = jnp.pad(row[:, :-1], ((0, 0), (1, 0)))
+        grow = jax.lax.rsqrt((1 - reflection) * (1 + reflection))
+        return ((later - reflection * mirror) * grow, (mirror - reflection * later) * grow), row
+
+    first = jnp.zeros_like(reflections[:, :, 0].T).at[:, 0].set(1)
+    return jnp.swapaxes(jax.lax.scan(step, (first, first), reflections)[1], 0, 1)
 
 
 def _variance_ahead(generator: _Generator) -> Float[Array, "component horizon"]:

@@ -69,8 +69,7 @@ def references(seasons: Seasons, length: int, dtype: jnp.dtype) -> References:
     }
     time = length - 1
     factor = factorise(autocovariance(parameters, seasons, time + LEAD).total, time)
-    identity = jnp.broadcast_to(jnp.eye(time, dtype=dtype), (3, time, time))
-    step = jnp.pad(jax.vmap(factor.whiten, 1, 1)(identity), ((0, 0), (1, 0), (1, 0)))
+    step = jnp.pad(jnp.swapaxes(factor.whitener, 1, 2), ((0, 0), (1, 0), (1, 0)))
     pulse = -jnp.diff(step, axis=1, append=jnp.zeros_like(step[:, :1]))
     return References(pulse, step, jnp.pad(jnp.log(factor.scale), ((0, 0), (1, 0))))
 

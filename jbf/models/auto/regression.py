@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Float
 
 from jbf.models.auto.reference import References
@@ -58,16 +57,18 @@ def _ridge(
     columns *= unit[:, None]
     gram = jnp.matmul(columns, columns.T, precision="highest")
     moment = jnp.sum(columns * target[None], axis=1)
-    identity = jnp.eye(len(gram), dtype=gram.dtype)
     count = jnp.maximum(count, 1)
 
     def solve(penalty: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
-        root = jnp.linalg.cholesky(gram + jnp.diag(penalty))
-        mean, spread = cho_solve((root, True), moment), cho_solve((root, True), identity)
+        spread, log_determinant = _swept(gram + jnp.diag(penalty))
+        mean = jnp.sum(spread * moment[None], axis=1)
+        # One round of refinement restores the digits that float32 loses on collinear columns.
+        miss = moment - jnp.sum(gram * mean[None], axis=1) - penalty * mean
+        mean += jnp.sum(spread * miss[None], axis=1)
         rest = target - jnp.sum(mean[:, None] * columns, axis=0)
         squares = jnp.sum(rest**2) + jnp.sum(penalty * mean**2) + 1e-20
         variance = squares / count
-        occam = jnp.sum(jnp.log(jnp.diag(root)) - jnp.log(penalty) / 2)
+        occam = (log_determinant - jnp.sum(jnp.log(penalty))) / 2
         # The floor keeps collinear columns solvable in float32.
         updated = variance / (mean**2 + variance * jnp.diag(spread)) + 1e-4 + 1 / count**3
         return updated, (mean, variance * spread, squares, occam)
@@ -75,3 +76,17 @@ def _ridge(
     _, rounds = jax.lax.scan(solve, jnp.ones_like(unit) / count, length=_ROUNDS)
     mean, covariance, squares, occam = (part[-1] for part in rounds)
     return mean * unit, covariance * jnp.outer(unit, unit), squares, occam
+
+
+def _swept(matrix: Float[Array, "size size"]) -> tuple[Float[Array, "size size"], Float[Array, ""]]:
+    """The inverse and log determinant of a positive definite matrix, by Goodnight's (1979) sweep."""
+
+    def sweep(table: Array, index: Array) -> tuple[Array, Array]:
+        pivot = table[index, index]
+        row = table[index] / pivot
+        table -= jnp.outer(table[index], row)
+        row = row.at[index].set(-1 / pivot)
+        return table.at[index].set(row).at[:, index].set(row), jnp.log(pivot)
+
+    table, log_pivots = jax.lax.scan(sweep, matrix, jnp.arange(len(matrix)))
+    return -table, jnp.sum(log_pivots)

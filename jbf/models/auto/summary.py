@@ -20,7 +20,10 @@ def favoured(bank: Bank, seasons: Seasons, posterior: Weighed) -> dict[str, Floa
     changes, weight = components.changes, posterior.weight
     time = changes.shape[1]
     terms = autocovariance(bank.parameters, seasons, time)
-    dual = jnp.fft.rfft(bank.factor.unwhiten_adjoint(components.innovations), 2 * time)
+    dual = jnp.einsum(
+        "kt,kts->ks", components.innovations, bank.factor.whitener, precision="highest"
+    )
+    dual = jnp.fft.rfft(dual, 2 * time)
 
     def explained(term: Float[Array, "component time"]) -> Float[Array, "component time"]:
         circle = jnp.concatenate([term, term[:, :1], term[:, :0:-1]], axis=1)

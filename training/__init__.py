@@ -1,0 +1,1 @@
+"""Trains the prior that jbf ships for `Auto`. Run `python -m training --help`."""
