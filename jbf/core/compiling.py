@@ -1,6 +1,5 @@
 """The compiler's effort, cut to what a CPU repays on programs of many small operations."""
 
-import functools
 from typing import Any
 
 import jax
@@ -17,6 +16,3 @@ def cpu_options(*, brief: bool, small_steps: bool) -> dict[str, Any]:
     if jax.__version_info__ < (0, 11) and (brief or small_steps):
         options["xla_cpu_use_fusion_emitters"] = False
     return options
-
-
-quick_jit = functools.partial(jax.jit, compiler_options=cpu_options(brief=False, small_steps=True))

@@ -10,13 +10,12 @@ A known variance σ² is the case a → ∞ with b/a = σ²: see `with_known_var
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Float
 
 from jbf.core.draws import noise_ratio
+from jbf.core.linalg import solve_upper, triangularise
 from jbf.core.student import NORMAL_DOF
 
 
@@ -33,7 +32,7 @@ class Belief(NamedTuple):
     @property
     def mean(self) -> Float[Array, " coef"]:
         """μ."""
-        return solve_triangular(self.root, self.target)
+        return solve_upper(self.root, self.target)
 
     @property
     def dof(self) -> Float[Array, ""]:
@@ -47,13 +46,13 @@ class Belief(NamedTuple):
 
     def spread(self, rows: Float[Array, "row coef"]) -> Float[Array, " row"]:
         """xᵀR⁻¹x for each row x: the variance of xᵀβ in units of the error variance."""
-        return jnp.sum(solve_triangular(self.root, rows.T, trans="T") ** 2, axis=0)
+        return jnp.sum(solve_upper(self.root, rows.T, transposed=True) ** 2, axis=0)
 
     def displace(self, normals: Float[Array, "coef draw"]) -> Float[Array, "coef draw"]:
         """U⁻¹z: turns standard normal columns into N(0, R⁻¹) ones."""
         # One small solve and a product are much faster than a solve with thousands of columns.
         identity = jnp.eye(len(self.target), dtype=self.root.dtype)
-        return solve_triangular(self.root, identity).astype(normals.dtype) @ normals
+        return solve_upper(self.root, identity).astype(normals.dtype) @ normals
 
     def draw(
         self, normals: Float[Array, "1+coef draw"]
@@ -139,24 +138,6 @@ def is_singular(belief: Belief) -> Array:
     """Whether some coefficient's column is, to rounding, a combination of the earlier ones."""
     tolerance = float(jnp.finfo(belief.root.dtype).eps) ** 0.7
     return jnp.any(jnp.diag(belief.root) <= tolerance * jnp.linalg.norm(belief.root, axis=0))
-
-
-def triangularise(table: Float[Array, "row column"]) -> Float[Array, "column column"]:
-    """The R of a QR factorisation, by modified Gram-Schmidt.
-
-    Its R is as stable as Householder's (Björck). Unlike `jnp.linalg.qr` it vectorises over a panel
-    of small problems, and its gradient stays finite when a column is zero.
-    """
-    order = jnp.arange(table.shape[1])
-
-    def eliminate(columns: Array, index: Array) -> tuple[Array, Array]:
-        square = jnp.sum(columns[index] ** 2)
-        norm = jnp.sqrt(jnp.where(square == 0, 1, square))
-        direction = columns[index] / norm
-        row = jnp.where(order >= index, jnp.sum(columns * direction[None], axis=1), 0)
-        return columns - row[:, None] * direction[None], row
-
-    return jax.lax.scan(eliminate, table.T, order)[1] if order.size else table[:0]
 
 
 def _absorb(belief: Belief, table: Array, shape: Array, rate: Float[ArrayLike, ""]) -> Belief:
