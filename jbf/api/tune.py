@@ -116,7 +116,7 @@ def _run(
 ) -> tuple[Any, dict[str, Any]]:
     """The best free numbers, or None if none beat the prior's own, and the record."""
     model, device = origins.setup.bound, origins.setup.device
-    free = device.cast(prior.free())
+    free = _free_numbers(prior, device)
     units = jax.tree.map(np.ones_like, free) if population is None else population.units(free)
     take_step, evaluate = plan.programs(device.cast(Problem(model, prior, units)))
 
@@ -129,7 +129,7 @@ def _run(
             "that jbf.fit can forecast these series without their ends."
         )
     if population is not None:
-        matched = device.cast(population.matched(prior).free())  # type: ignore[arg-type]
+        matched = _free_numbers(population.matched(prior), device)  # type: ignore[arg-type]
         if validation.losses(matched)[usable].mean() < baseline[usable].mean():
             free = matched
 
@@ -162,6 +162,11 @@ def _origins(panel: Panel, setup: Setup, horizon: int) -> Origins:
 def _unfit(panel: Panel, setup: Setup) -> np.ndarray:
     tally = Tally.of(panel, setup.transform)
     return tally.infinite + tally.outside > 0
+
+
+def _free_numbers(prior: Prior, device: Device) -> Any:
+    """As NumPy arrays: JAX's weak type for a float would make the second step compile again."""
+    return device.cast(jax.tree.map(np.asarray, prior.free()))
 
 
 def _with_numbers(prior: Prior, free: Any) -> Prior:
