@@ -1,10 +1,13 @@
 """Settings for every test: compiled programs are shared between runs."""
 
+import copy
 import os
 from pathlib import Path
 
 import jax
 import pytest
+
+from jbf.models import registry
 
 CACHE = Path(__file__).parents[1] / ".cache" / f"tests-{jax.__version__}"
 
@@ -20,3 +23,9 @@ def x64():
     """Float64 for the pure layers, with implicit rank promotion forbidden."""
     with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
         yield
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """A kind that one test registers is not there for the next."""
+    monkeypatch.setattr(registry, "_KINDS", copy.deepcopy(registry._KINDS))
