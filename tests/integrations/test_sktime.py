@@ -30,7 +30,8 @@ def expected(sales):
 
 @pytest.mark.filterwarnings("ignore")
 def test_sktimes_own_checks_pass():
-    results = check_estimator(JbfForecaster, verbose=False)
+    # The class would run all the same checks again on its second set of parameters.
+    results = check_estimator(JbfForecaster.create_test_instance(), verbose=False)
     assert len(results) > 100
     assert {name: result for name, result in results.items() if result != "PASSED"} == {}
 
