@@ -119,8 +119,8 @@ def _mapped(
     found = find_ids(history.ids, keys)
     if (found < 0).any():
         raise JbfError(
-            f"The mapping gives no group to {listing(history.ids[found < 0])}. Map each id to its "
-            "group, or to None to leave it out."
+            f"The mapping gives no group to {listing(history.ids[found < 0].tolist())}. Map each "
+            "id to its group, or to None to leave it out."
         )
     for value in values:
         if not (value is None or (np.isscalar(value) and value == value)):
@@ -128,7 +128,8 @@ def _mapped(
     notes: tuple[Note, ...] = (_INDEPENDENT,)
     absent = (find_ids(keys, history.ids) < 0) & [value is not None for value in values]
     if absent.any():
-        message = f"The mapping names {listing(keys[absent])}, not in the forecast or in any sum."
+        strangers = listing(keys[absent].tolist())
+        message = f"The mapping names {strangers}, which the forecast lacks, so the sums do too."
         notes += (Note("absent_members", message),)
     return [np.asarray(values[at]).item() for at in found], ("group",), notes
 

@@ -79,7 +79,7 @@ def probability(
             result += 1 - forecast._law.cdf(high)
         if below is not None:  # Strictly below: a floor puts probability on zero itself.
             result += forecast._law.cdf(np.nextafter(low, -np.inf))
-        forecast._fail(np.isnan(result).any(axis=1))
+        forecast._fail(np.isnan(result.sum(axis=1)))
         return np.where(forecast._verdict.ok[:, None], result, np.nan)
 
     if not ever:

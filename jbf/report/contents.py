@@ -27,6 +27,8 @@ _FEWEST_VALUES, _LONGEST_HISTORY, _MOST_LABELS, _MOST_STEPS_SCORED = 30, 1000, 2
 def contents(forecast: Forecast, backtest: Backtest | None, heading: dict[str, Any]) -> str:
     """All that the page's script shows, safe to place inside a script element."""
     quantiles = forecast._summarise(np.array(QUANTILES), False)[0]
+    # A median that is zero but for rounding would be written as 3E-19.
+    quantiles[np.abs(quantiles) < 1e-9 * np.abs(quantiles[..., :1])] = 0
     scores, starts = _scores(backtest, len(forecast.ids)), forecast._periods[:, 0]
     notes = [note for note in forecast.notes if not note.series]
     notes += [note for note in (backtest.notes if backtest else ()) if note not in forecast.notes]

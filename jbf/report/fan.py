@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from jbf.api.forecast import Forecast
 
-_LARGEST = 1e300  # Matplotlib's ticks overflow near the largest float.
+_LARGEST = 1e306  # Matplotlib's ticks overflow near the largest float.
 
 
 def fan_charts(

@@ -25,7 +25,6 @@ def chosen_rows(panel: Panel, series: Any, default: int) -> Int[np.ndarray, " ro
         )
     rows = find_ids(ids, panel.ids)
     if (rows < 0).any():
-        raise JbfError(
-            f"There is no series {listing(ids[rows < 0])}. The ids are {listing(panel.ids)}."
-        )
+        unknown, known = listing(ids[rows < 0].tolist()), listing(panel.ids.tolist())
+        raise JbfError(f"There is no series {unknown}. The ids are {known}.")
     return rows
