@@ -28,12 +28,13 @@ _KEPT = 300_000
 class Settings(NamedTuple):
     """The shipped prior's settings."""
 
-    steps: int = 4500
+    steps: int = 6000
     """Batches of fresh problems."""
     seed: int = 0
     components: int = 24
     width: int = 64
     component_rate: float = 0.025
+    """For 2,000 steps. A longer run takes smaller ones, so that noise carries it no further."""
     gate_rate: float = 0.002
     matrix_rate: float = 0.005
     weight_decay: float = 0.3
@@ -119,7 +120,8 @@ def _gate_gradient(gate: Any, components: Any, cases: Case, levels: Any) -> Any:
 
 def _component_optimiser(settings: Settings) -> optax.GradientTransformation:
     """The components come to rest first, so that the gate ends on cases that they really give."""
-    schedule = _schedule(settings.component_rate, round(0.8 * settings.steps))
+    rate = settings.component_rate * min(2000 / settings.steps, 1) ** 0.5
+    schedule = _schedule(rate, round(0.8 * settings.steps))
     return optax.adam(schedule, b1=0.95, b2=0.995)
 
 

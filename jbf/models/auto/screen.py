@@ -17,6 +17,8 @@ from jbf.models.auto.regression import Regression, regress
 from jbf.models.auto.seasons import Seasons
 from jbf.models.series import Series
 
+_TURNS = 4
+
 
 class History(NamedTuple):
     """A screened history: the series is `origin + unit (values + disturbances)`, plus regressors."""
@@ -101,17 +103,20 @@ def _regress(
     inside: Bool[Array, " time"],
     disturbances: Callable[[Array], Disturbances],
 ) -> Regression:
-    """Regresses, sets aside what the regressors leave flagrantly unexplained, and does it again."""
+    """Takes turns to regress, and to set aside what the regressors leave flagrantly unexplained."""
     scale = jax.vmap(_mean_change, (1, None))(table, jnp.sum(inside, dtype=jnp.int32))
     scale = jnp.where(scale > 0, scale, 1)
     rows = jnp.concatenate([values[None], ((table - table[-1:]) / scale[None]).T])
     whitened = jax.vmap(lambda row: bridge(models, row, observed, inside)[1])(rows)
     target, columns = whitened[0], whitened[1:]
-    mean, _ = regress(models, target, columns, observed)
-    found = disturbances(target - jnp.sum(mean[:, None, None] * columns, axis=0))
-    target = bridge(models, interpolate(values - found.total, observed), observed, inside)[1]
-    mean, covariance = regress(models, target, columns, observed)
 
+    def turn(cleaned: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        mean, covariance = regress(models, cleaned, columns, observed)
+        found = disturbances(target - jnp.sum(mean[:, None, None] * columns, axis=0))
+        rest = interpolate(values - found.total, observed)
+        return bridge(models, rest, observed, inside)[1], (mean, covariance)
+
+    mean, covariance = (part[-1] for part in jax.lax.scan(turn, target, length=_TURNS)[1])
     age = jnp.cumsum(inside[::-1].astype(values.dtype))[::-1]
     centre, recent = (
         jnp.sum(weight[:, None] * table, axis=0) / jnp.sum(weight)
