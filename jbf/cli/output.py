@@ -5,7 +5,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jbf.data
 from jbf.data import Note, printable
@@ -60,7 +60,7 @@ def check_outputs(
 
 
 @contextlib.contextmanager
-def picture(thing: object, path: str | None) -> Iterator[None]:
+def picture(thing: Any, path: str | None) -> Iterator[None]:
     """Draws `thing`, and keeps the picture unless writing the other results is refused."""
     if path is None:
         yield

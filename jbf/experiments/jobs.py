@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import jbf
 from jbf.api import storage
+from jbf.api.device import Device
+from jbf.api.setup import Setup
 from jbf.data import Panel, ReadOptions, read_panel
 from jbf.data.notes import label
 from jbf.errors import JbfError
@@ -57,6 +59,13 @@ def modelling(config: Config) -> dict[str, Any]:
     }
 
 
+def setup(config: Config, panel: Panel) -> Setup:
+    """The config's choices, checked against the data."""
+    options = modelling(config)
+    options["device"] = Device.of(config.device)
+    return Setup.of(panel, **options)
+
+
 def fit(config: Config, panel: Panel) -> "Fit":
     """The config's model, fitted."""
     return jbf.fit(panel, origin=config.forecast.origin, **modelling(config))
@@ -70,11 +79,11 @@ def load(config: Config, path: str) -> "Fit":
             f"{label(path, 200)} is a prior, not a fitted model. Give the data, and prior.path="
             f"{label(path, 200)}."
         )
-    setup, given = loaded._state.setup, modelling(config)
+    fixed, given = loaded._state.setup, modelling(config)
     if isinstance(given["prior"], str):
         given["prior"] = storage.load_prior(given["prior"])
     for name, prefix in _FIXED_BY_FITTING.items():
-        saved, is_set = getattr(setup, name), any(key.startswith(prefix) for key in config.settings)
+        saved, is_set = getattr(fixed, name), any(key.startswith(prefix) for key in config.settings)
         is_default = getattr(given[name], "kind", None) == "learned" and saved.kind == "trained"
         if is_set and not is_default and repr(given[name]) != repr(saved):
             raise JbfError(
@@ -136,7 +145,7 @@ def backtest(config: Config, panel: Panel) -> "Backtest":
 
 def tune(config: Config, panel: Panel) -> "Prior":
     """The config's prior, tuned on the data."""
-    options = {"horizon": config.forecast.horizon} | config.values("tune")
+    options: dict[str, Any] = {"horizon": config.forecast.horizon} | config.values("tune")
     return jbf.tune(panel, **modelling(config) | options)
 
 

@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from jbf.api.device import Device
 from jbf.api.estimate import estimate
 from jbf.api.fit import Fit
 from jbf.api.forecast import Forecast
-from jbf.api.setup import Setup
 from jbf.api.state import FitState
 from jbf.api.status import Verdict, judge
 from jbf.data import Calendar, Layout, Note, Panel, ReadOptions, atomic_write
@@ -71,8 +69,7 @@ class PieceJob:
         if config.forecast.origin == "latest" and self.latest is not None:
             origin = time_column(panel, np.array([self.latest - 1]))[0]
             config = config.changed({"forecast.origin": str(origin)})
-        setup = Setup.of(panel, **jobs.modelling(config) | {"device": Device.of(config.device)})
-        state = estimate(panel, setup, config.forecast.origin)
+        state = estimate(panel, jobs.setup(config, panel), config.forecast.origin)
         verdict = judge(state)
         any_ok = bool(verdict.ok.any())
         forecast = jobs.forecast(config, Fit(state)) if any_ok else _blank(config, state, verdict)

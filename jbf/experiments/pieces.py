@@ -74,7 +74,9 @@ def forecast(
     """The tables last until the block ends, in a hidden folder in `near` (or a temporary one)."""
     data, roles, name = chosen
     size = max(config.scale.piece_rows // len(roles.targets), 1)
-    with tempfile.TemporaryDirectory(prefix=".jbf-", dir=near, ignore_cleanup_errors=True) as scratch:
+    with tempfile.TemporaryDirectory(
+        prefix=".jbf-", dir=near, ignore_cleanup_errors=True
+    ) as scratch:
         with workers(config.scale) as pool:
             pieces, series, skeleton = shuffle(
                 data, list(roles.ids), list(roles.time), size, Path(scratch).absolute(), pool

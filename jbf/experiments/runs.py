@@ -16,7 +16,6 @@ import numpy as np
 import yaml
 
 import jbf
-from jbf.api.device import Device
 from jbf.api.setup import Setup
 from jbf.data import Panel, atomic_write
 from jbf.data.notes import label
@@ -49,8 +48,7 @@ class Run:
         if config.data.path == "-":
             raise JbfError("A sweep reads its data more than once. Save them, and give the file.")
         panel, data_hash = _data(_Source.of(config))
-        options = jobs.modelling(config) | {"device": Device.of(config.device)}
-        setup = Setup.of(panel, **options)
+        setup = jobs.setup(config, panel)
         config.limits.check("horizon", jobs.horizon(config, panel), "The horizon")
         resolved = _resolved(config, setup, jobs.horizon(config, panel))
         provenance = {
@@ -159,7 +157,7 @@ def _resolved(config: Config, setup: Setup, horizon: int) -> dict[str, Any]:
 
 def _options(config: Config, name: str) -> dict[str, Any]:
     kind = {"kind": kind_of(config.settings, name)} if name in keys.ROLES else {}
-    options = kind | _fields(config.build(name))
+    options: dict[str, Any] = kind | _fields(config.build(name))
     if options.get("path"):
         options["path"] = os.path.abspath(os.path.expanduser(options["path"]))
     return options

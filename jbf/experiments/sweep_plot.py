@@ -22,7 +22,8 @@ def plot_sweep(outcome: Outcome, path: Path) -> None:
     shown = varied[:_MOST_KEYS]
     height = 1.0 + 0.22 * min(table.height, _MOST_RUNS)
     figure = canvas.new_figure(max(8.0, 4.2 * len(shown)), height + 3.4)
-    top, bottom = figure.subfigures(2, height_ratios=[height, 3.4])
+    grid = figure.add_gridspec(2, height_ratios=[height, 3.4])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     _ranking(canvas.styled(top.add_subplot()), table, varied, outcome.rank_by)
     for at, key in enumerate(shown, 1):
         others = [other for other in varied if other != key]

@@ -31,7 +31,7 @@ def typed(value: Any, annotation: Any, key: str) -> Any:
 
 def describe(annotation: Any) -> str:
     """A type in words, as in "none, log or a number"."""
-    words = []
+    words: list[str] = []
     for member in _members(annotation):
         if typing.get_origin(member) is Literal:
             words += typing.get_args(member)

@@ -44,8 +44,7 @@ def refused(cli, tmp_path):
 
     def run(line, *more):
         def files():
-            found = (path for path in tmp_path.rglob("*") if path.suffix != ".lock")
-            return {path: path.is_file() and path.read_bytes() for path in found}
+            return {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
 
         before, result = files(), cli(line, *more)
         assert (result.status, result.out) == (2, "")
