@@ -1,5 +1,6 @@
 """`fit`, and the object that it returns."""
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -128,12 +129,12 @@ class Fit:
     @property
     def ids(self) -> Shaped[np.ndarray, " series"]:
         """Each series' id, in order of first appearance."""
-        return self._state.history.ids
+        return self._state.history.ids.copy()
 
     @property
     def status(self) -> Shaped[np.ndarray, " series"]:
         """For each series, "ok" or the code of the note that says why it has no forecast."""
-        return self._verdict.status
+        return self._verdict.status.copy()
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -181,7 +182,8 @@ class Fit:
 
     def one_step(self, *, future: Any = None) -> StudentT:
         """The closed-form Student-t of the period after each series' last value."""
-        law: Any = self.forecast(1, future=future, conditional=True)._law
+        state = dataclasses.replace(self._state, origin=None)
+        law: Any = outlook(state, self._verdict, 1, future=future, conditional=True)._law
         return StudentT(*(self._shaped(values) for values in law.one_step()))
 
     def summary(self, level: float = 0.9) -> Summary:

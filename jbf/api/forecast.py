@@ -55,7 +55,7 @@ class Forecast:
     @property
     def ids(self) -> Shaped[np.ndarray, " series"]:
         """Each series' id, in order of first appearance."""
-        return self._history.ids
+        return self._history.ids.copy()
 
     @property
     def times(self) -> Shaped[np.ndarray, "*series step"]:
@@ -70,17 +70,21 @@ class Forecast:
     @property
     def status(self) -> Shaped[np.ndarray, " series"]:
         """For each series, "ok" or the code of the note that says why it has no forecast."""
-        return self._verdict.status
+        return self._verdict.status.copy()
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """Remarks and failures, each with a `code`, a `message` and the ids of its `series`."""
         return self._verdict.notes
 
-    @functools.cached_property
+    @property
     def mean(self) -> Float[np.ndarray, "*series step"]:
         """The mean of the law clipped to its 0.1% and 99.9% quantiles, which always exists."""
-        return self._shaped(self._summarise(np.zeros(0), True)[1])
+        return self._shaped(self._mean).copy()
+
+    @functools.cached_property
+    def _mean(self) -> Steps:
+        return self._summarise(np.zeros(0), True)[1]
 
     def quantiles(
         self, probabilities: ArrayLike = DEFAULT_QUANTILES
