@@ -16,7 +16,8 @@ from jbf.models.protocol import Finding
 
 _NO_FUTURE = Finding(
     "no_future_regressors",
-    "the regressors' values are not known for every step. Add them to the future table.",
+    "the regressors are not known for every period from the last value to the last step. "
+    "Add them to the future table.",
     fatal=True,
 )
 _STALE = Finding(
@@ -47,21 +48,20 @@ def outlook(
     limits.check("paths", paths, "The number of paths")
     limits.check("result_values", len(state) * horizon, "Series x horizon")
     shifts = per_step(shift, (len(state), horizon), "The shifts")
-    if not np.isfinite(shift).all():
+    if not np.isfinite(shifts).all():
         raise JbfError("The shift must be finite. Use 0 for no shift.")
 
     lead = _leads(state, verdict, origin)
     periods = (state.stop + lead)[:, None] + np.arange(horizon)
     stale = lead > limits.horizon
     lead = np.where(stale | ~verdict.ok, 0, lead)
-    width = horizon + int(lead.max())
-    regressors = jbf.data.read_future(future, history, state.stop, width, limits, strict=False)
-    needed = (
-        np.arange(width) < (lead + horizon)[:, None] if regressors.size else np.zeros((1, 1), bool)
-    )
-    lacking = (np.isnan(regressors).any(axis=2) & needed).any(axis=1) if regressors.size else stale
+    wanted = (future, history, periods[:, 0] - lead, horizon, limits)
+    regressors, lacking = jbf.data.read_future(*wanted, lead=lead, strict=False), stale
+    if regressors.size:
+        needed = np.arange(regressors.shape[1]) < (lead + horizon)[:, None]
+        lacking = (np.isnan(regressors).any(axis=2) & needed).any(axis=1)
     if lacking[verdict.ok].all():  # Let the reader say what is needed.
-        jbf.data.read_future(future, history, state.stop, width, limits)
+        jbf.data.read_future(*wanted, lead=lead)
     findings = {_STALE: stale, _NO_FUTURE: lacking}
     verdict = verdict.extended(findings, history).announce(since=verdict)
 

@@ -32,34 +32,40 @@ def read_future(
     horizon: int,
     limits: Limits | None = None,
     *,
+    lead: ArrayLike = 0,
     strict: bool = True,
 ) -> Future:
     """The regressors for `horizon` periods from each series' `first`, matched by name, id and date.
 
     What `future` lacks comes from the panel's own rows. What both lack is an error, or NaN if not
-    `strict`.
+    `strict`. A series with a `lead` has that many periods before its `horizon` steps, and the
+    result is wider by the longest. Values without dates are those of the steps.
     """
-    limits = Limits.of(limits)
+    limits, lead = Limits.of(limits), np.broadcast_to(np.asarray(lead, np.int64), len(panel))
+    width = horizon + int(lead.max(initial=0))
     if not panel.regressor_names:
         if future is not None:
             raise JbfError(
                 "Future values were given, but no column is a regressor. Name them with "
                 "--regressor (regressors= in Python)."
             )
-        return np.empty((len(panel), horizon, 0))
-    size = len(panel) * horizon * len(panel.regressor_names)
+        return np.empty((len(panel), width, 0))
+    size = len(panel) * width * len(panel.regressor_names)
     limits.check("result_values", size, "The number of future regressor values")
     first = np.broadcast_to(np.asarray(first, np.int64), len(panel))
-    values = panel.dense(slice(None), first, horizon)[1]
+    values = panel.dense(slice(None), first, width)[1]
     if future is not None:
         if is_table(future) and not _is_bare_mapping(future, panel):
-            given = _from_table(future, panel, first, horizon, limits)
+            given = _from_table(future, panel, first, lead, width, limits)
         else:
-            given = _from_values(future, panel, first, horizon)
+            given = np.full_like(values, np.nan)
+            steps = (lead[:, None] + np.arange(horizon))[..., None]
+            np.put_along_axis(given, steps, _from_values(future, panel, first + lead, horizon), 1)
         values = np.where(np.isnan(given), values, given)
     unknown = ~np.isfinite(values)
-    if strict and unknown.any():
-        raise _incomplete(unknown, panel, first)
+    lacking = unknown & (np.arange(width) < (lead + horizon)[:, None])[..., None]
+    if strict and lacking.any():
+        raise _incomplete(lacking, panel, first, horizon)
     values[unknown] = np.nan
     return values
 
@@ -102,6 +108,8 @@ def _steps(given: Any, panel: Panel, horizon: int, count: int) -> Future:
     array = floats(given, "The future regressors")
     if not array.ndim and count == 1:
         array = np.full(horizon, array)
+    if count == 1 and array.shape[:-1] == (len(panel),) and array.shape[1] >= horizon:
+        array = array[..., None]  # A row for each series, even if they are as many as the steps.
     if array.ndim == 3 or (array.ndim == 2 and array.shape[1] == count):
         array = array[..., :horizon, :]
     elif array.ndim:
@@ -115,7 +123,7 @@ def _steps(given: Any, panel: Panel, horizon: int, count: int) -> Future:
 
 
 def _from_table(
-    future: Any, panel: Panel, first: PerSeries, horizon: int, limits: Limits
+    future: Any, panel: Panel, first: PerSeries, lead: PerSeries, width: int, limits: Limits
 ) -> Future:
     from jbf.data.sequel import read_regressors  # Arrays should not wait for polars to load.
 
@@ -124,12 +132,12 @@ def _from_table(
     if parts:
         columns = split_ids(panel.ids, len(panel.layout.id_names))
         rows = find_ids(join_ids([columns[part] for part in parts]), given.ids)
-    values = given.dense(rows, 0 if given.layout.positional else first, horizon)[1]
+    values = given.dense(rows, -lead if given.layout.positional else first, width)[1]
     values[rows < 0] = np.nan
     return values
 
 
-def _incomplete(unknown: np.ndarray, panel: Panel, first: PerSeries) -> JbfError:
+def _incomplete(unknown: np.ndarray, panel: Panel, first: PerSeries, horizon: int) -> JbfError:
     lacking = np.flatnonzero(unknown.any(axis=(1, 2)))
     row, calendar, layout = lacking[0], panel.calendar, panel.layout
     steps = np.flatnonzero(unknown[row].any(axis=1))
@@ -139,7 +147,7 @@ def _incomplete(unknown: np.ndarray, panel: Panel, first: PerSeries) -> JbfError
     others = f" (and of {len(lacking) - 1:,} more series)" if len(lacking) > 1 else ""
     columns = [*names(layout.options.id), *names(layout.options.time), *panel.regressor_names]
     remedy = (
-        f"Pass future=, shaped ({unknown.shape[1]}, {unknown.shape[2]})."
+        f"Pass future=, shaped ({horizon}, {unknown.shape[2]})."
         if layout.shape == "array"
         else f"Pass --future (future= in Python) with the columns {listing(columns, 12)}, or add "
         "those rows to the data with an empty target."
