@@ -34,7 +34,7 @@ class Spec:
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, repr=False)(cls)
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
         fields = dataclasses.fields(cls)
         traced = [f.name for f in fields if f.metadata.get("traced")]
         static = [f.name for f in fields if f.name not in traced]
@@ -63,6 +63,16 @@ class Spec:
     def options(cls) -> dict[str, dataclasses.Field]:
         """The fields that a user may set."""
         return {f.name: f for f in dataclasses.fields(cls) if "help" in f.metadata}
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return NotImplemented
+        (mine, form), (theirs, other_form) = jax.tree.flatten(self), jax.tree.flatten(other)
+        pairs = zip(mine, theirs, strict=False)
+        return form == other_form and all(a is b or np.array_equal(a, b) for a, b in pairs)
+
+    def __hash__(self) -> int:
+        return hash(jax.tree.structure(self))
 
     def __repr__(self) -> str:
         shown = []
