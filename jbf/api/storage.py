@@ -109,7 +109,9 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
         return {"mapping": {k: encode(v, f"{name}.{k}", arrays) for k, v in value.items()}}
     if isinstance(value, tuple | list):
         return [encode(item, f"{name}.{index}", arrays) for index, item in enumerate(value)]
-    if isinstance(value, np.ndarray | np.generic | jax.Array):
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray | jax.Array):
         arrays[name] = np.asarray(value)
         return {"array": name}
     if value is None or isinstance(value, str | int | float):

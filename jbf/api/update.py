@@ -32,7 +32,8 @@ class Arrival(NamedTuple):
     def surprises(self) -> "pl.DataFrame":
         """Each value against the forecast made just before it, or before its part of a long update.
 
-        A value with no such forecast, such as a new series' first, gets NaN.
+        A value with no such forecast, such as a new series' first or one without its regressors,
+        gets NaN.
         """
         from jbf.data.results import time_column
 
@@ -79,15 +80,15 @@ def _check_overlap(state: FitState, old: Panel) -> list[Note]:
     values, regressors = state.history.dense(owners[kept], periods[kept], 1)
     before = np.column_stack([values, regressors[:, 0]])
     after = np.column_stack([old.values[seen][kept], old.regressors[seen][kept]])
-    changed = np.argwhere(~np.isclose(after, before, rtol=1e-9, atol=0) & ~np.isnan(after))
+    changed = np.argwhere(~np.isclose(after, before, rtol=1e-12, atol=0) & ~np.isnan(after))
     if len(changed):
         row, column = changed[0]
         whose = "" if old.layout.single else f" of series {label(old.ids[owners[kept][row]])}"
-        was = "missing" if np.isnan(before[row, column]) else f"{before[row, column]:.10g}"
+        was = "missing" if np.isnan(before[row, column]) else f"{before[row, column]:.15g}"
         raise JbfError(
             f"The {label(['value', *old.regressor_names][column])}{whose} for "
             f"{old.calendar.label(periods[kept][row])} was {was} and is now "
-            f"{after[row, column]:.10g} ({counted(len(changed), 'change')} in all). An update "
+            f"{after[row, column]:.15g} ({counted(len(changed), 'change')} in all). An update "
             "cannot revise the past: refit on the whole corrected history."
         )
     remarks = {
@@ -155,7 +156,11 @@ def _compare(state: FitState, rows: Panel) -> tuple[np.ndarray, np.ndarray]:
     if usable.any():
         lead, horizon = np.where(usable, lead, 0), int(mine.lengths[usable].max())
         values = mine.dense(slice(None), mine.starts, horizon)[0]
-        regressors = mine.dense(slice(None), stop, horizon + int(lead.max()))[1]
+        span = (slice(None), stop, horizon + int(lead.max()))
+        regressors = mine.dense(*span)[1]
+        regressors = np.where(np.isnan(regressors), state.history.dense(*span)[1], regressors)
+        steps = lead[:, None] + np.arange(horizon)
+        values[np.take_along_axis(~np.isfinite(regressors).all(axis=2), steps, axis=1)] = np.nan
         shift, chosen = np.zeros_like(values), np.flatnonzero(usable)
         law = ModelLaw(state, chosen, lead, horizon, range(horizon), regressors, shift, floor)
         below = law.cdf(values)

@@ -97,3 +97,24 @@ def test_what_is_kept_does_not_grow_with_the_history(tmp_path):
         jbf.fit(values, jbf.AR(2)).save(tmp_path / "fit.jbf")
         sizes.append((tmp_path / "fit.jbf").stat().st_size / 64)
     assert sizes[0] == sizes[1] < 2000
+
+
+def test_a_small_revision_of_a_large_value_is_noticed():
+    table = rows(0, 0, 12).with_columns(pl.col("sales").round() + 2e9)
+    with pytest.raises(jbf.JbfError, match="refit"):
+        jbf.fit(table, jbf.Constant()).update(table[-1].with_columns(pl.col("sales") + 1))
+
+
+def test_a_surprise_uses_the_kept_regressors_and_never_guesses_one():
+    table = rows(0, 0, 14).with_columns(price=VALUES[2, :14])
+    planned = pl.concat([table[:12], table[12].with_columns(sales=np.nan)])
+    fit = jbf.fit(planned, jbf.Constant(), target="sales", regressors=["price"])
+    percentiles = fit.update(table[12:].with_columns(price=np.nan)).surprises()["percentile"]
+    assert percentiles[0] == pytest.approx(fit.forecast(1).cdf(VALUES[0, 12])[0, 0])
+    assert np.isnan(percentiles[1])
+
+
+def test_options_given_as_numpy_numbers_are_saved(tmp_path):
+    model = jbf.Constant(transform=np.float64(0.5))
+    jbf.fit(VALUES[0, :12], model).save(tmp_path / "fit.jbf")
+    assert jbf.load(tmp_path / "fit.jbf").model == model
