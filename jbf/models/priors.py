@@ -4,6 +4,7 @@ Coefficients come in the order of `model.parameter_names`. One number stands for
 """
 
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
 import jax
@@ -150,6 +151,7 @@ class About(Prior):
     """A level in a planner's words: about 100 a period, very likely between 70 and 130.
 
     Before any data, one period's value falls between `low` and `high` with the given probability.
+    The law is symmetric, so a lopsided range keeps its width and is centred on `value`.
     """
 
     kind: ClassVar[str] = "about"
@@ -175,6 +177,17 @@ class About(Prior):
             raise JbfError(
                 f"About: the guess {self.value:g} must lie between low ({self.low:g}) "
                 f"and high ({self.high:g})."
+            )
+
+    def check_variance(self, variance: float) -> None:
+        """Raises if errors of this variance alone would fill the range."""
+        if not all(isinstance(x, float) for x in (self.low, self.high, variance)):
+            return
+        width = 2 * NormalDist().inv_cdf((1 + self.probability) / 2) * variance**0.5
+        if self.high - self.low <= width:
+            raise JbfError(
+                f"About: errors with the variance {variance:g} alone span {width:.4g}, more than "
+                f"{self.low:g} to {self.high:g}. Widen the range, or leave the variance unknown."
             )
 
     def free(self) -> Any:

@@ -104,6 +104,8 @@ class LinearModel(Model):
             )
         if isinstance(prior, About) and box_cox_power(self.transform) is not None:
             raise JbfError("About describes the values themselves, so set the transform to none.")
+        if isinstance(prior, About) and self.variance is not None:
+            prior.check_variance(self.variance)
 
     def tunable(self, prior: Prior) -> Prior:
         lists = {"mean", "scale", "precision"} & prior.options().keys()
@@ -172,7 +174,7 @@ class LinearModel(Model):
             return {}
         needed = len(self._coef_names) + (self.variance is None)
         message = (
-            f"{self!r} under Jeffreys' prior needs at least {needed} complete rows, each a value "
+            f"under Jeffreys' prior this model needs at least {needed} complete rows, each a value "
             "with all its lags and regressors. Give more history, or use the default prior."
         )
         short = posterior.data.dof < needed - 1e-3
@@ -266,7 +268,7 @@ class LinearModel(Model):
             )
         standard = self._standard(state)
         if isinstance(prior, About):
-            return beliefs.from_words(prior, standard, state.units)
+            return beliefs.from_words(prior, standard, state.units, self.variance)
         mean, scale, noise, dof = (
             jnp.asarray(x, dtype) for x in (prior.mean, prior.scale, prior.noise, prior.dof)
         )

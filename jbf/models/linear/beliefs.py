@@ -49,14 +49,20 @@ def scaled_to_series(
     return standard.belief(level, deviation, noise * guess, dof)
 
 
-def from_words(prior: About, standard: Standard, units: Units) -> Belief:
-    """The level is worth `weight` rows, and one value's prior predictive spans `low` to `high`."""
+def from_words(prior: About, standard: Standard, units: Units, variance: float | None) -> Belief:
+    """The level is worth `weight` rows, and one value's prior predictive spans `low` to `high`.
+
+    With a known `variance`, the part of that range which the errors leave sets the weight.
+    """
     value, low, high, weight, dof = (
         jnp.asarray(x, units.offset.dtype)
         for x in (prior.value, prior.low, prior.high, prior.weight, prior.dof)
     )
     unit = jnp.exp(-units.log_scale)
-    reach = student.quantile(jnp.full_like(dof, (1 + prior.probability) / 2), dof)
+    tails = dof if variance is None else student.NORMAL_DOF
+    reach = student.quantile(jnp.full_like(dof, (1 + prior.probability) / 2), tails)
+    if variance is not None:
+        weight = 1 / (((high - low) / (2 * reach)) ** 2 / jnp.asarray(variance, dof.dtype) - 1)
     noise = unit * (high - low) / (2 * reach * jnp.sqrt(1 + 1 / weight))
     standard = standard._replace(scale=standard.scale.at[0].set(weight**-0.5))
     return standard.belief(unit * value - units.offset, noise, noise, dof)

@@ -150,3 +150,16 @@ def test_a_planners_words_give_that_interval_and_then_yield_to_sales():
 def test_bad_choices_are_named(make, message):
     with pytest.raises(jbf.JbfError, match=message):
         make()
+
+
+def test_a_planners_range_holds_with_a_known_variance():
+    words = jbf.About(100, low=70, high=130)
+    forecast = jbf.fit([], jbf.Constant(variance=25), words).forecast(1)
+    np.testing.assert_allclose(forecast.quantiles(), [[70, 100, 130]], rtol=1e-6)
+    with pytest.raises(jbf.JbfError, match="Widen the range"):
+        jbf.fit([], jbf.Constant(variance=400), words)
+
+
+def test_too_short_a_history_is_explained_in_plain_words():
+    with pytest.raises(jbf.JbfError, match=r"^No forecast: under Jeffreys' prior .* least 2 comp"):
+        jbf.fit([1.0], jbf.Constant(), jbf.Jeffreys())
