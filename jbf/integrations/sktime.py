@@ -128,11 +128,7 @@ class JbfForecaster(BaseForecaster):
         if self._regressors is not None:
             if X is None:
                 raise JbfError("The fit has regressors. Pass their future values as X.")
-            known = self._grid(X.combine_first(self._regressors), 0, self._length + horizon)
-            # A series whose last values are missing needs its regressors from there on.
-            stop = self.fit_._state.stop
-            periods = stop[:, None] + np.arange(self._length + horizon - stop.min())
-            future = np.take_along_axis(known, periods.clip(max=known.shape[1] - 1)[..., None], 1)
+            future = self._grid(X, self._length, self._length + horizon)
         options = {"future": future, "origin": self._length - 1, "floor": self.floor}
         return self.fit_.forecast(horizon, **options), steps
 
