@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jbf.core.elimination import solve
 from jbf.core.filters import divide, impulse_response
 from jbf.core.polynomials import Polynomial
 
@@ -71,7 +72,7 @@ def autocovariances(ar: Polynomial, ma: Polynomial, psi: Float[Array, " lag"]) -
     if not ar.degree:
         return moving
     mirrored = np.where(lags > 0, np.add.outer(lags, lags), -1)
-    return jnp.linalg.solve(ar.at(np.subtract.outer(lags, lags)) + ar.at(mirrored), moving)
+    return solve(ar.at(np.subtract.outer(lags, lags)) + ar.at(mirrored), moving)
 
 
 def diffuse(unit: Polynomial, observed: Bool[Array, " time"], size: int) -> Diffuse:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float
+
+from jbf.core.elimination import semidefinite_root, solve
 
 MAX_STEPS = 40
 _TOLERANCE = 1e-7
@@ -90,17 +91,16 @@ def _propose(search: _Search, bound: Float[Array, " coef"]) -> _Search:
     held = (jnp.abs(point) >= bound) & (gradient * point < 0)
     gradient = jnp.where(held, 0, gradient)
     damped = curvature + search.damping * jnp.eye(len(point), dtype=point.dtype)
-    roots = jnp.linalg.cholesky(_without(held, jnp.stack([damped + search.secant, damped])))
-    root = jnp.where(jnp.all(jnp.isfinite(roots[0])), roots[0], roots[1])
-    move = -cho_solve((root, True), gradient)
+    plain, corrected = _without(held, damped), _without(held, damped + search.secant)
+    definite = jnp.any(semidefinite_root(corrected, 0.0)[:, -1] != 0)
+    move = -solve(jnp.where(definite, corrected, plain), gradient)
     trial = jnp.clip(point + move, -bound, bound)
     return search._replace(trial=trial, promise=-gradient @ move / 2, steps=search.steps + 1)
 
 
-def _without(held: Array, matrix: Float[Array, "... coef coef"]) -> Float[Array, "... coef coef"]:
+def _without(held: Array, matrix: Float[Array, "coef coef"]) -> Float[Array, "coef coef"]:
     """The matrix with the identity's rows and columns in place of the held ones."""
-    mask, identity = held[:, None] | held[None], jnp.eye(len(held), dtype=matrix.dtype)
-    return jnp.where(*(jnp.broadcast_to(x, matrix.shape) for x in (mask, identity)), matrix)
+    return jnp.where(held[:, None] | held[None], jnp.eye(len(held), dtype=matrix.dtype), matrix)
 
 
 @minimise.defjvp
@@ -113,5 +113,5 @@ def _minimise_jvp(objective: Objective, primals: Any, tangents: Any) -> tuple[An
     held = jnp.abs(point) >= bound
     hessian = jax.jacfwd(lambda x: objective(x, data).gradient)(point)
     _, pull = jax.jvp(lambda moved: objective(point, moved).gradient, (data,), (change,))
-    move = -jnp.linalg.solve(_without(held, hessian), jnp.where(held, 0, pull))
+    move = -solve(_without(held, hessian), jnp.where(held, 0, pull))
     return (point, left), (move, jnp.zeros_like(left))

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from jbf.core.compiling import quick_jit
 from jbf.core.diagnostics import mixing
+from tests.quick import quick_jit
 
 compiled = quick_jit(mixing)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from jbf.core.compiling import quick_jit
 from jbf.core.least_squares import Quadratic, minimise
+from tests.quick import quick_jit
 
 TIMES = np.linspace(0, 2, 20)
 DATA = 2 * np.exp(-1.5 * TIMES) + 0.1 * np.sin(9 * TIMES)

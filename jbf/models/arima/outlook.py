@@ -64,10 +64,17 @@ class Outlook:
         return equation._replace(constant=equation.constant + push)
 
     def _expected(self, offset: Float[Array, " coef"], future: Future) -> Float[Array, " horizon"]:
-        """The mean path of the coefficients `point` + `offset`."""
+        """The mean path of the coefficients `point` + `offset`.
+
+        The last errors' own change passes through the equation at the posterior mean. That keeps
+        the first step linear in the MA terms, as its Student-t has it.
+        """
         terms, rows = self.terms, self._rows(jnp.full_like(future.shift, jnp.nan), future)
-        past = self.tail.errors + self.tail.slopes @ offset
+        centre = self.belief.mean
+        past = self.tail.errors + self.tail.slopes @ centre
         excess = recursion.errors(terms, self._equation(self.point + offset, future), rows, past)
+        echo = recursion.echo(terms, terms.equation(self.point + centre), rows, self.tail)
+        excess += echo @ (offset - centre)
         return (rows.table[terms.memory :, 0] - excess) * self.scaling.spread[0]
 
     def _first(self) -> Mixture:

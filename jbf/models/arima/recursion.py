@@ -105,6 +105,12 @@ def linearise(
     return found, slopes
 
 
+def echo(terms: Terms, equation: Equation, rows: Rows, tail: Tail) -> Float[Array, "time coef"]:
+    """The part of the derivatives that comes from the tail's own errors."""
+    nothing = jnp.zeros((len(rows.active), terms.count), tail.slopes.dtype)
+    return recur(*_weights(terms, equation, rows), nothing, tail.slopes)
+
+
 def tail_after(tail: Tail, rows: Rows, found: Array, slopes: Array, length: Array) -> Tail:
     """The tail at the end of the first `length` rows."""
     results = jnp.concatenate([tail.errors, found]), jnp.concatenate([tail.slopes, slopes])

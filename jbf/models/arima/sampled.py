@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jbf.core.conjugate import Belief
 from jbf.core.diagnostics import mixing
 from jbf.core.draws import paired_normals
+from jbf.core.elimination import semidefinite_root
 from jbf.core.filters import convolve, divide, section
 from jbf.models.arima import exact, findings, sampler
 from jbf.models.arima.exact import Likelihood
@@ -236,7 +237,8 @@ class Sampled:
                 terms.level_ar(equation),
             )
             mean = section(likelihood.columns(equation), origin, horizon) @ exact.contrast(-linear)
-            doubt = _root(filtered.doubt) @ normals
+            rounding = 10 * jnp.finfo(draw.dtype).eps * (1 + jnp.max(filtered.doubt))
+            doubt = semidefinite_root(filtered.doubt, rounding) @ normals
             start = filtered.mean @ exact.contrast(linear) + draw[-1] * doubt
             forcing = convolve(levels, jnp.pad(start, (levels.degree, 0)))
             forcing = jnp.pad(forcing, (0, horizon))[:horizon]
@@ -269,9 +271,3 @@ def _weighty_share(state: SampledState) -> Float[Array, ""]:
     """Kish's effective number of weighted draws, over their number."""
     weights = jnp.exp(state.log_weight)
     return jnp.mean(weights) ** 2 / jnp.mean(weights**2)
-
-
-def _root(covariance: Float[Array, "state state"]) -> Float[Array, "state state"]:
-    """The symmetric root. The matrix is singular as a rule, so it has no Cholesky factor."""
-    variances, axes = jnp.linalg.eigh(covariance)
-    return axes * jnp.sqrt(jnp.maximum(variances, 0))[None] @ axes.T

@@ -10,8 +10,8 @@ from scipy import optimize, stats
 from scipy.signal import lfilter
 
 import jbf
-from jbf.core.compiling import quick_jit
 from jbf.pure import Future, Series
+from tests.quick import quick_jit
 
 SEASON, HORIZON, GIVEN = 4, 6, 6
 FIVE = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -154,9 +154,9 @@ def test_gradients_pass_through_the_least_squares_step(x64):
     by_scale, by_values = both(0.3, values)[1]
     assert np.isfinite(by_values).all()
     change = both(0.301, values)[0] - both(0.299, values)[0]
-    assert by_scale == pytest.approx(change / 2e-3, rel=0.01)
+    assert by_scale == pytest.approx(float(change) / 2e-3, rel=0.01)
     change = both(0.3, values + last)[0] - both(0.3, values - last)[0]
-    assert by_values[36] == pytest.approx(change / 2e-3, rel=0.01)
+    assert by_values[36] == pytest.approx(float(change) / 2e-3, rel=0.01)
 
 
 @pytest.mark.parametrize("inference", ["conjugate", "residual_regression"])

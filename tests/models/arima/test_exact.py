@@ -11,8 +11,8 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
 
 import jbf
-from jbf.core.compiling import quick_jit
 from jbf.pure import arima_log_likelihood
+from tests.quick import quick_jit
 
 pytestmark = pytest.mark.usefixtures("x64")
 log_likelihood = quick_jit(arima_log_likelihood)
