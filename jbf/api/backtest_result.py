@@ -76,7 +76,7 @@ class Backtest:
             opening = f"{windows} left out: " if finding.fatal else f"in {windows}, "
             notes.append(Note(finding.code, opening + finding.message, tuple(ids)))
         if zeros := np.count_nonzero(self._replay.actual[self._replay.scored] == 0):
-            notes.append(Note("zero_actuals", f"MAPE leaves out {counted(zeros, 'zero')}."))
+            notes.append(Note("zero_actuals", f"MAPE leaves out {counted(int(zeros), 'zero')}."))
         return (*panel.notes, *notes)
 
     def to_frame(self) -> Any:

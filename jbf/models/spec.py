@@ -69,7 +69,8 @@ class Spec:
             return NotImplemented
         (mine, form), (theirs, other_form) = jax.tree.flatten(self), jax.tree.flatten(other)
         pairs = zip(mine, theirs, strict=False)
-        return form == other_form and all(a is b or np.array_equal(a, b) for a, b in pairs)
+        alike = all(a is b or np.array_equal(a, b) for a, b in pairs)
+        return alike and form == other_form  # type: ignore[operator]
 
     def __hash__(self) -> int:
         return hash(jax.tree.structure(self))
