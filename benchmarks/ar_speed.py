@@ -28,7 +28,7 @@ def simulate(count: int, length: int = 48) -> np.ndarray:
 
 
 def numpy_blocks(values: np.ndarray, count: int, seed: int):
-    """Varga's three steps, vectorised over blocks that fit the cache: (rows, (series, step, path))."""
+    """Varga's three steps, vectorised over blocks of series that fit the cache."""
     rng = np.random.default_rng(seed)
     rows = np.stack(
         [np.ones_like(values[:, 2:]), values[:, 1:-1], values[:, :-2], values[:, 2:]], 2

@@ -1,4 +1,4 @@
-"""One more month for M3's 1,428 series beside statsforecast's `forward`, and the cost of AR updates."""
+"""One more month for M3's 1,428 series beside statsforecast's `forward`; the cost of AR updates."""
 
 import argparse
 import multiprocessing

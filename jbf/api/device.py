@@ -48,9 +48,8 @@ class Device:
         """From the keywords of the Python interface, with each `auto` settled and checked."""
         chosen = device if isinstance(device, Device) else cls(platform=device)
         if dtype is not None:
-            chosen = replace(
-                chosen, dtype=dtype if isinstance(dtype, str) else np.dtype(dtype).name
-            )  # type: ignore[arg-type]
+            name: Any = dtype if isinstance(dtype, str) else np.dtype(dtype).name
+            chosen = replace(chosen, dtype=name)
         platform = chosen.devices[0].platform
         if platform == "tpu" and chosen.dtype == "float64":
             raise JbfError("A TPU has no float64. Set the dtype to float32, or the device to cpu.")

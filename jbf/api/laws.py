@@ -172,7 +172,7 @@ class ModelLaw:
             np.put_along_axis(
                 shift, steps, self.shift[rows] / self._readout(rows).scale[:, None], 1
             )
-        return Future(regressors, shift)
+        return Future._make((regressors, shift))
 
     def _laws(self, chunk: Chunk) -> Any:
         if self.view == "totals":

@@ -105,7 +105,7 @@ class Scaling(NamedTuple):
             log_scale[:, 1:],
         )
         columns = table[:, 1:].swapaxes(1, 2)
-        return Series(table[:, 0], columns, lengths.astype(np.int32), log_jacobian, units)
+        return Series._make((table[:, 0], columns, lengths.astype(np.int32), log_jacobian, units))
 
     def regressors(self, future: Float[np.ndarray, "series time regressor"]) -> np.ndarray:
         """Future regressors on the scale of the past ones."""

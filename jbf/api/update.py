@@ -56,7 +56,10 @@ class Arrival(NamedTuple):
 
 def advance(state: FitState, data: Any, options: ReadOptions) -> tuple[FitState, Arrival]:
     """The state after `data`, and the record from which surprises are worked out on request."""
-    state = state.trimmed()
+    state, history = state.trimmed(), state.history
+    if state.origin is not None and history.layout.positional:  # New rows follow the origin.
+        history = state.history.window(state.history.starts, state.origin + 1)
+        state = dataclasses.replace(state, history=history)
     given = jbf.data.read_update(data, state.history, options, state.setup.limits)
     known = _known_until(state, given)
     notes = (*given.notes, *_check_overlap(state, given.window(given.starts, known)))

@@ -99,7 +99,7 @@ def discount(belief: Belief, factor: Float[ArrayLike, ""]) -> Belief:
     """Keeps the estimates and a share `factor` of the information (West and Harrison)."""
     root = jnp.sqrt(factor)
     return Belief(
-        root * belief.root, root * belief.target, factor * belief.shape, factor * belief.rate
+        root * belief.root, root * belief.target, belief.shape * factor, belief.rate * factor
     )
 
 

@@ -5,7 +5,7 @@ Coefficients come in the order of `model.parameter_names`. One number stands for
 
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +15,10 @@ from jbf.errors import JbfError
 from jbf.models.protocol import Prior
 from jbf.models.spec import option
 
-Numbers = float | Sequence[float] | Any
-"""A number, a list of numbers or an array."""
+if TYPE_CHECKING:  # `__post_init__` makes each an array, which a type checker cannot follow.
+    Numbers = Any
+else:
+    Numbers = float | Sequence[float] | Any
 
 
 class Jeffreys(Prior):
@@ -159,8 +161,8 @@ class About(Prior):
     positive: ClassVar[tuple[str, ...]] = ("weight", "dof")
 
     value: float = option(help="The best guess of one period.", traced=True, positional=True)
-    low: float = option(help="The low end of the likely range.", traced=True)
-    high: float = option(help="The high end of the likely range.", traced=True)
+    low: float = option(help="The low end of the likely range.", traced=True, positional=True)
+    high: float = option(help="The high end of the likely range.", traced=True, positional=True)
     probability: float = option(0.9, help="What “very likely” means.")
     weight: float = option(1.0, help="How many periods the guess is worth.", traced=True)
     dof: float = option(4.0, help="How many periods the range is worth.", traced=True)

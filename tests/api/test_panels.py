@@ -147,3 +147,8 @@ def test_four_devices_give_the_result_of_one(tmp_path):
     subprocess.run([sys.executable, "-c", SHARDED, path], check=True, timeout=240)
     expected = [jbf.fit(VALUES, model).forecast(6).quantiles() for model in MODELS]
     np.testing.assert_allclose(np.load(path), expected, rtol=1e-6)
+
+
+def test_quantile_columns_are_named_without_rounding_noise():
+    frame = jbf.fit(VALUES, jbf.AR(2)).forecast(6).to_frame([0.1 + 0.2, 0.025])
+    assert frame.columns[-2:] == ["0.3", "0.025"]

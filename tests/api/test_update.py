@@ -118,3 +118,8 @@ def test_options_given_as_numpy_numbers_are_saved(tmp_path):
     model = jbf.Constant(transform=np.float64(0.5))
     jbf.fit(VALUES[0, :12], model).save(tmp_path / "fit.jbf")
     assert jbf.load(tmp_path / "fit.jbf").model == model
+
+
+def test_undated_rows_follow_an_origin():
+    updated = jbf.fit(VALUES, jbf.AR(2), origin=79).update(VALUES[:, 80:])
+    np.testing.assert_allclose(quantiles(updated), quantiles(jbf.fit(VALUES, jbf.AR(2))), rtol=1e-6)

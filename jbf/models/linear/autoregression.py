@@ -65,7 +65,7 @@ class AR(LinearModel):
 
     def findings(self, prior: Prior, posterior: LinearState) -> dict[Finding, Bool[Array, ""]]:
         return LinearModel.findings(self, prior, posterior) | {
-            NO_VALUES: posterior.moments.count[0] == 0,
+            NO_VALUES: posterior.moments.seen[0] == 0,
             _FEW_ROWS: posterior.data.dof <= len(self._coef_names),
         }
 

@@ -15,26 +15,26 @@ from jbf.models.series import Units
 class Moments(NamedTuple):
     """The count, mean and sum of squared deviations of each column, skipping NaN."""
 
-    count: Float[Array, " column"]
+    seen: Float[Array, " column"]
     mean: Float[Array, " column"]
     squares: Float[Array, " column"]
 
     def add(self, table: Float[Array, "row column"]) -> "Moments":
         """With more rows, by the pairwise rule of Chan, Golub and LeVeque."""
         seen = jnp.isfinite(table)
-        count = self.count + jnp.sum(seen, axis=0, dtype=table.dtype)
+        count = self.seen + jnp.sum(seen, axis=0, dtype=table.dtype)
         before = jnp.where(seen, table - self.mean[None], 0)
         mean = self.mean + jnp.sum(before, axis=0) / jnp.maximum(count, 1)
         after = jnp.where(seen, table - mean[None], 0)
-        squares = self.squares + self.count * (mean - self.mean) ** 2 + jnp.sum(after**2, axis=0)
+        squares = self.squares + self.seen * (mean - self.mean) ** 2 + jnp.sum(after**2, axis=0)
         return Moments(count, mean, squares)
 
     @property
     def deviation(self) -> Float[Array, " column"]:
         """The standard deviation, or 1 for a column that has never varied."""
-        rounding = (8 * jnp.finfo(self.mean.dtype).eps * self.mean) ** 2 * self.count
+        rounding = (8 * jnp.finfo(self.mean.dtype).eps * self.mean) ** 2 * self.seen
         varied = self.squares > rounding
-        return jnp.sqrt(jnp.where(varied, self.squares / jnp.maximum(self.count - 1, 1), 1))
+        return jnp.sqrt(jnp.where(varied, self.squares / jnp.maximum(self.seen - 1, 1), 1))
 
 
 class LinearState(NamedTuple):
