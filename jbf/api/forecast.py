@@ -234,9 +234,7 @@ class Forecast:
     def _table(self, quantiles: Sequence[float]) -> "pl.DataFrame":
         probabilities = probabilities_of(quantiles)
         values, mean = self._summarise(probabilities, True)
-        names = (
-            np.format_float_positional(p, precision=14, fractional=False) for p in probabilities
-        )
+        names = (np.format_float_positional(float(f"{p:.14g}")) for p in probabilities)
         columns = {"mean": mean} | {name: values[..., i] for i, name in enumerate(names)}
         return jbf.data.to_table(self._history, self._periods, columns)
 
