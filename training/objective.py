@@ -66,7 +66,7 @@ def cases_of(prior: Trained, seasons: Seasons, histories: History, batch: Batch)
 
 
 def draw_levels(rng: Generator, count: int) -> Float[np.ndarray, "count 3 step"]:
-    """The probabilities to score at each step: one in a tail, and one on each side of the median."""
+    """The probabilities to score at each step: one in a tail, and two about the median."""
     upper = (np.arange(STEPS) + rng.integers(2, size=(count, 1))) % 2
     tail = np.where(rng.random((count, 1)) < 0.15, 0.005, 0.025)
     inner = 0.05 + 0.45 * rng.random((count, STEPS))

@@ -1,4 +1,4 @@
-"""The parts of a synthetic series: shocks, trends and seasonal patterns, each of about unit size."""
+"""The parts of a synthetic series: shocks, trends and seasons, each of about unit size."""
 
 import numpy as np
 from numpy.random import Generator

@@ -10,7 +10,7 @@ from training.objective import Case
 
 
 class Replay:
-    """A ring of cases. Old ones came from older components, so only the newer part is drawn from."""
+    """A ring of cases. Old ones came from older components, so draws keep to the newer part."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity, self._seen = capacity, 0

@@ -73,7 +73,7 @@ def _structural(rng: Generator, size: int, season: int) -> np.ndarray:
 
 
 def _sarima(rng: Generator, size: int, season: int) -> np.ndarray:
-    """A seasonal ARIMA. Those with a unit root and an MA term are exponential smoothing's models."""
+    """A seasonal ARIMA. With a unit root and an MA term, that covers exponential smoothing."""
 
     def lag(step: int, coefficient: float) -> np.ndarray:
         return np.r_[1, np.zeros(step - 1), -coefficient]

@@ -24,14 +24,15 @@ class Components(NamedTuple):
     """In units of the component's σ, and 0 after the end of the history."""
     log_ratio: Float[Array, " time"]
     """The log of each value over the last. The warp's slope is exp((power − 1) log_ratio)."""
-    count: Int[Array, ""]
+    length: Int[Array, ""]
+    """The number of changes."""
     positive: Bool[Array, ""]
     """Whether no value is negative, so that the powers apply."""
 
     @property
     def typical_change(self) -> Float[Array, " component"]:
         """The mean absolute change, which is the prior's guess of σ."""
-        count = jnp.maximum(self.count, 1).astype(self.changes.dtype)
+        count = jnp.maximum(self.length, 1).astype(self.changes.dtype)
         total = jnp.sum(jnp.abs(self.changes), axis=1)
         return jnp.where(total > 0, total / count, 1)
 

@@ -41,7 +41,7 @@ class Record(NamedTuple):
     """How each component has done on the history, and what it now expects."""
 
     losses: Float[Array, "component 3*memory"]
-    """Logs of its typical errors in the series' units: absolute, squared, and several steps ahead."""
+    """Logs of its typical errors in the series' units: absolute, squared, and `LEAD` ahead."""
     log_sigma: Float[Array, " component"]
     habits: Float[Array, "component habit"]
     """Features that need no comparison with the other components."""
@@ -73,7 +73,7 @@ def _track_record(
     factor: Factor, components: Components, memory: Memory, season: Int[Array, ""]
 ) -> Record:
     """Sums up each component's errors inside the history."""
-    errors, count = components.innovations, components.count
+    errors, count = components.innovations, components.length
     ahead = factor.lead_errors(errors)
     rows = (jnp.abs(errors), errors**2, errors, jnp.abs(ahead))
     size, square, bias, miss = (memory.mean(row) for row in rows)
@@ -140,7 +140,7 @@ def _series_features(
 ) -> Float[Array, " feature"]:
     """Length, level, drift, autocorrelation, sparseness, gaps and what screening set aside."""
     values, dtype = history.values, history.values.dtype
-    inside, count = history.inside, components.count
+    inside, count = history.inside, components.length
     length = history.length.astype(dtype)
     changes = jnp.diff(values)
     size, drift = memory.mean(jnp.abs(changes)) + 0.01, memory.mean(changes)
@@ -194,6 +194,6 @@ def _lagged(rows: Float[Array, "*row time"], lag: ArrayLike) -> Float[Array, "*r
 
 
 def _squash(features: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """Nearly the identity near 0, and within ±4, so that no odd series takes the gate far afield."""
+    """Nearly the identity near 0, and within ±4, so that no odd series leads the gate astray."""
     features = jnp.clip(features, -1e4, 1e4)
     return features * jax.lax.rsqrt(1 + features**2 / 16)

@@ -63,7 +63,7 @@ def gate_shapes(components: int, width: int) -> dict[str, tuple[int, ...]]:
 
 
 def judge(gate: Weights, log_prior: Float[Array, " component"], dossier: Dossier) -> Verdict:
-    """The provisional weights are a prior times a tempered, fading likelihood; the rest is learned."""
+    """Starts from the prior times a tempered, fading likelihood, and corrects that."""
 
     def layer(inputs: Array, name: str) -> Array:
         return jnp.matmul(inputs, gate[name], precision="highest")

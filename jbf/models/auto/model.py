@@ -144,8 +144,8 @@ class Auto(Model):
         errors = jnp.sum(posterior.mixture.weight[:, None] * errors, axis=0)
         errors += (history.disturbances.outliers + history.disturbances.shifts)[1:]
         errors = jnp.where(history.observed[1:], errors * history.unit, jnp.nan)
-        index = jnp.arange(len(series.values), dtype=jnp.int32) - series.length + components.count
-        known = (index >= 0) & (index < components.count)
+        index = jnp.arange(len(series.values), dtype=jnp.int32) - series.length + components.length
+        known = (index >= 0) & (index < components.length)
         return jnp.where(known, jnp.take(errors, index, mode="clip"), jnp.nan)
 
     def _time(self, length: int) -> int:
@@ -166,7 +166,7 @@ class Auto(Model):
         if not isinstance(prior, Trained):
             raise JbfError(
                 f"Auto's pure functions need a prior's numbers, not {prior!r}. "
-                "jbf.fit(data).prior holds the shipped ones."
+                "jbf.pure.learned_prior(season) gives the shipped ones."
             )
         seasons = Seasons.of(self.season)
         bank = build_bank(prior, seasons, time, horizon, dtype)

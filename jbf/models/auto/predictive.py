@@ -31,6 +31,7 @@ class MixturePredictive(NamedTuple):
     def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
         """A path keeps one component and one σ throughout."""
         law, horizon = self.law, len(self.response)
+        assert law.warp is not None and law.dof is not None
         dtype = law.loc.dtype
         shock_key, scale_key, choice_key = jax.random.split(key, 3)
         shocks = paired_normals(shock_key, horizon, count, dtype).T
@@ -41,7 +42,6 @@ class MixturePredictive(NamedTuple):
         normal = jax.random.normal(scale_key, (count,), jnp.float32).astype(dtype)
         ratio = noise_ratio(normal, law.dof[0, chosen])
         warped = law.loc.T[chosen] + law.scale.T[chosen] * ratio[:, None] * errors
-        assert law.warp is not None
         warp = law.warp._replace(power=law.warp.power[chosen])
         return law.origin[None] + warp.inverse(warped.T).T
 
@@ -60,7 +60,7 @@ def step_laws(factor: Factor, posterior: Weighed, steps: Int[Array, " step"]) ->
 
 def mean_response(factor: Factor, posterior: Weighed, horizon: int) -> Float[Array, " horizon"]:
     """The weighted average of the components' responses to the latest innovation."""
-    latest = jnp.clip(posterior.components.count, 0, factor.upper.shape[1] - 1)
+    latest = jnp.clip(posterior.components.length, 0, factor.upper.shape[1] - 1)
     start = (jnp.zeros_like(latest), latest, latest)
     column = jax.lax.dynamic_slice(factor.upper, start, (len(factor.upper), 1, horizon))[:, 0]
     response = jnp.cumsum(column, axis=1)

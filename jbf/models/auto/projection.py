@@ -31,7 +31,7 @@ class Projection(NamedTuple):
         cls, factor: Factor, history: History, components: Components, steps: Int[Array, " step"]
     ) -> "Projection":
         """The forecasts at the given steps, where 0 is the first."""
-        count = components.count
+        count = components.length
         pending = history.disturbances.outliers[count]
         lowest = jnp.where(components.positive, jnp.minimum(history.zero, 0), -jnp.inf)
         return cls(

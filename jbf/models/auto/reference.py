@@ -122,6 +122,7 @@ def bridge(
 
     start = models.whiten(values[None], inside)
     fixed, zero = jax.lax.stop_gradient(start), jnp.zeros_like(start)
+    state: tuple[Array, ...]
     state = (jnp.zeros((), jnp.int32), zero, fixed, zero, jnp.ones_like(start[:, :1]))
     state = jax.lax.while_loop(lambda s: free.any() & (s[0] < _GAP_ITERATIONS), step, state)
     return values[None] + state[1], start + (state[2] - fixed)

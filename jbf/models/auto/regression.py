@@ -79,7 +79,7 @@ def _ridge(
 
 
 def _swept(matrix: Float[Array, "size size"]) -> tuple[Float[Array, "size size"], Float[Array, ""]]:
-    """The inverse and log determinant of a positive definite matrix, by Goodnight's (1979) sweep."""
+    """The inverse and log determinant of a positive definite matrix, by the sweep operator."""
 
     def sweep(table: Array, index: Array) -> tuple[Array, Array]:
         pivot = table[index, index]

@@ -21,7 +21,7 @@ _TURNS = 4
 
 
 class History(NamedTuple):
-    """A screened history: the series is `origin + unit (values + disturbances)`, plus regressors."""
+    """The series is `origin + unit (values + disturbances)`, plus the regressors' effect."""
 
     values: Float[Array, " time"]
     """Complete, and 0 from the last value on. The mean size of its changes is 1, if it varies."""

@@ -29,7 +29,7 @@ def favoured(bank: Bank, seasons: Seasons, posterior: Weighed) -> dict[str, Floa
         circle = jnp.concatenate([term, term[:, :1], term[:, :0:-1]], axis=1)
         return jnp.fft.irfft(jnp.fft.rfft(circle) * dual, 2 * time)[:, :time]
 
-    slope = explained(terms.trend)[:, jnp.maximum(components.count - 1, 0)]
+    slope = explained(terms.trend)[:, jnp.maximum(components.length - 1, 0)]
     seasonal = jnp.sum(explained(terms.seasonal) * changes, axis=1)
     share = seasonal / (jnp.sum(changes**2, axis=1) + 1e-20)
     dtype = changes.dtype

@@ -1,4 +1,4 @@
-"""`Auto` with the shipped prior, through `jbf.fit`. Series share a panel, so that little compiles."""
+"""`Auto` with the shipped prior, through `jbf.fit`. One panel, so that little compiles."""
 
 import warnings
 

@@ -5,10 +5,15 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
+from scipy.special import boxcox
+from scipy.stats import multivariate_t
 from statsmodels.tsa.arima_process import arma_acf
 
+from jbf.models.auto.components import fit_components, log_evidences
 from jbf.models.auto.factor import LEAD, factorise
 from jbf.models.auto.kernels import PARAMETERS, autocovariance
+from jbf.models.auto.outliers import Disturbances
+from jbf.models.auto.screen import History
 from jbf.models.auto.seasons import Seasons
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -87,3 +92,36 @@ def test_lead_errors_are_those_of_real_forecasts(case):
         forecast = conditional(dense[0], changes[0], count, LEAD)[0][-1]
         actual = changes[0, count : count + LEAD].sum()
         assert errors[0, count + LEAD - 1] == pytest.approx(actual - forecast, abs=1e-8)
+
+
+def test_the_gradient_of_whitening_is_the_dense_one(case):
+    _, dense, changes = case
+
+    def shared(gamma):
+        return jnp.sum(jnp.sin(factorise(gamma, TIME).whiten(jnp.asarray(changes))))
+
+    def plain(gamma):
+        lower = np.linalg.cholesky([toeplitz(row[:TIME]) for row in gamma])
+        return np.sin(np.linalg.solve(lower, changes[..., None])).sum()
+
+    gamma, direction = dense[:, 0], np.random.default_rng(1).normal(size=dense.shape[:2])
+    direction[:, 0] = 0
+    expected = (plain(gamma + 1e-7 * direction) - plain(gamma - 1e-7 * direction)) / 2e-7
+    gradient = jax.jit(jax.grad(shared))(gamma)
+    assert np.sum(gradient * direction) == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_evidence_is_a_multivariate_t_on_each_scale(case):
+    factor, dense, _ = case
+    values = np.append(np.cumsum(np.random.default_rng(2).normal(size=TIME))[::-1], 0)
+    nothing, observed = np.zeros(TIME + 1), np.ones(TIME + 1, bool)
+    found = Disturbances(nothing, nothing)
+    history = History(values, observed, TIME + 1, 0.0, 1.0, -20.0, True, found, None)
+    components = jax.jit(fit_components)(np.array([-2.0, 0.0, 3.0]), factor, history)
+    evidences = jax.jit(log_evidences)(factor, components, observed[1:])
+    level = 1 / float(components.warp.inverse_level)
+    for k, power in enumerate(np.asarray(components.warp.power)):
+        changes = np.diff(level * boxcox(1 + values / level, power))
+        law = multivariate_t(shape=np.abs(changes).mean() ** 2 * dense[k, :TIME, :TIME], df=1)
+        expected = law.logpdf(changes) + (power - 1) * np.log1p(values[1:] / level).sum()
+        assert evidences[k] == pytest.approx(expected, abs=1e-7)

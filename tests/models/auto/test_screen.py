@@ -63,7 +63,7 @@ def test_ordinary_series_are_left_as_they_are():
 @pytest.mark.parametrize("size", [30.0, -60.0, 1e7])
 @pytest.mark.parametrize("where", [0, 31, SIZE - 2, SIZE - 1])
 def test_an_outlier_is_found_and_measured(size, where):
-    history = screened(seasonal(2) + size * (TIME == where))
+    history = screened(seasonal(2) + size * (where == TIME))
     np.testing.assert_allclose(history.origin + history.unit * history.values, seasonal(2), atol=4)
     assert np.argmax(np.abs(history.disturbances.outliers)) == where
 
