@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -137,6 +138,15 @@ _SIGNATURES = {
 }
 
 
+_folder: Path | None = None
+
+
+def keep_in(folder: Path) -> None:
+    """Keeps this process's programs in a private folder, and takes them from there."""
+    global _folder
+    _folder = folder
+
+
 def compiled(program: Any, device: Device, *, brief: bool) -> Any:
     """A program for this device, on which `brief` work is not worth optimising."""
     return _compiled(program, Device(platform=device.platform), brief)
@@ -150,6 +160,10 @@ def _compiled(program: Any, device: Device, brief: bool) -> Any:
         options = cpu_options(brief=brief, small_steps=program is estimate)
     if len(device.devices) > 1 and program is not prepare:
         function = _on_each_device(function, static, shared, device.mesh)
+    elif device.platform == "cpu" and _folder is not None:
+        from jbf.api.executables import Kept
+
+        return Kept(_folder, function, static, options)
     return jax.jit(function, static_argnums=static, compiler_options=options)
 
 
