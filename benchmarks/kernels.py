@@ -43,7 +43,8 @@ def calls_made(work) -> dict:
 
 def measure(chunk: Chunk, program, arguments) -> tuple[float, dict]:
     device = chunk.state.setup.device
-    compiled = programs.compiled(program, device, brief=chunk.brief)
+    windowed = bool(chunk.state.setup.bound.window)
+    compiled = programs.compiled(program, device, brief=chunk.brief, windowed=windowed)
     with device.entered():
         seconds = timed(lambda: jax.block_until_ready(compiled(*arguments)), 10)[1]
         return seconds, compiled.lower(*arguments).compile().cost_analysis()

@@ -48,7 +48,8 @@ class Chunk:
 
     def call(self, program: Any, *arguments: Any) -> Any:
         """One of the `programs`, compiled to suit the device and the amount of work."""
-        return programs.compiled(program, self.state.setup.device, brief=self.brief)(*arguments)
+        device, windowed = self.state.setup.device, bool(self.state.setup.bound.window)
+        return programs.compiled(program, device, brief=self.brief, windowed=windowed)(*arguments)
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""

@@ -147,17 +147,18 @@ def keep_in(folder: Path) -> None:
     _folder = folder
 
 
-def compiled(program: Any, device: Device, *, brief: bool) -> Any:
+def compiled(program: Any, device: Device, *, brief: bool, windowed: bool = False) -> Any:
     """A program for this device, on which `brief` work is not worth optimising."""
-    return _compiled(program, Device(platform=device.platform), brief)
+    estimates = program is estimate or (program is run and windowed)
+    return _compiled(program, Device(platform=device.platform), brief, estimates)
 
 
 @functools.cache
-def _compiled(program: Any, device: Device, brief: bool) -> Any:
+def _compiled(program: Any, device: Device, brief: bool, estimates: bool) -> Any:
     static, shared = _SIGNATURES[program]
     function, options = program.__wrapped__, None
     if device.platform == "cpu":
-        options = cpu_options(brief=brief, small_steps=program is estimate)
+        options = cpu_options(brief=brief, small_steps=estimates)
     if len(device.devices) > 1 and program is not prepare:
         function = _on_each_device(function, static, shared, device.mesh)
     elif device.platform == "cpu" and _folder is not None:

@@ -88,9 +88,14 @@ class Setup:
         if "transform" in model.options():  # The host applies it, so it need not recompile.
             model = model.replace(transform="none")
         if type(model).prepare is not Model.prepare:
-            host = Device.of("cpu", "float64")
-            with host.entered():
-                program = programs.compiled(programs.prepare, host, brief=True)
-                prior = program(*host.cast((model, prior)), length, horizon)
-            prior = jax.tree.map(np.asarray, prior)
+            prior = _prepared(model, prior, length, horizon)
         return self.device.cast((model, prior))
+
+
+@functools.lru_cache(maxsize=2)
+def _prepared(model: Model, prior: Prior, length: int, horizon: int) -> Any:
+    """Kept for the next question on a forecast. It can be large, so few are."""
+    host = Device.of("cpu", "float64")
+    with host.entered():
+        program = programs.compiled(programs.prepare, host, brief=True)
+        return jax.tree.map(np.asarray, program(*host.cast((model, prior)), length, horizon))
