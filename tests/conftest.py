@@ -31,3 +31,12 @@ def x64():
 def own_registry(monkeypatch):
     """A kind that one test registers is not there for the next."""
     monkeypatch.setattr(registry, "_KINDS", copy.deepcopy(registry._KINDS))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def room_for_programs():
+    """Each loaded program takes memory maps, and Linux allows a process about 65,000."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        jax.clear_caches()
