@@ -73,9 +73,10 @@ def judge(state: FitState) -> Verdict:
     """The verdict on a fit."""
     tally = state.tally
     findings = {
-        NO_VALUES: (tally.observed == 0) & state.setup.prior.unit_free,
+        # A model sees such values as missing, so these two must come before its "no values".
         _INFINITE: tally.infinite > 0,
         _OUTSIDE: tally.outside > 0,
+        NO_VALUES: (tally.observed == 0) & state.setup.prior.unit_free,
         _ONE_POINT: state.is_flat & (tally.observed == 1),
         _CONSTANT: state.is_flat & (tally.observed > 1),
         _INTERMITTENT: (2 * tally.zeros > tally.observed) & (tally.zeros < tally.observed),

@@ -75,3 +75,12 @@ def test_auto_never_goes_below_zero_unless_asked():
     falling = forecast.quantiles()[ROW["falling"]]
     assert falling.min() == 0 and falling[0, 1] < 10
     assert jbf.fit(SERIES["falling"]).forecast(6, floor=False).quantiles().min() < 0
+
+
+def test_a_series_with_no_usable_value_is_told_why():
+    panel = PANEL.copy()
+    panel[ROW["infinite"]], panel[ROW["constant"]] = np.inf, -7.0
+    with pytest.warns(jbf.JbfWarning):
+        status = jbf.fit(panel, jbf.AR(2, transform="log")).status
+    found = [status[ROW[name]] for name in ("infinite", "constant", "empty")]
+    assert found == ["infinite", "outside_transform", "empty"]
