@@ -115,7 +115,7 @@ def section(name: str, kind: str | None = None) -> str:
         for key, option in keys.options(declared).items()
     ]
     if declared is None:
-        return f"{heading}\n\nIt has no options. See [Models](models.md).\n"
+        return f"{heading}\n\nIt has no options. See [ARIMA](arima.md#choosing-an-inference).\n"
     purpose = (inspect.getdoc(declared) or "").partition("\n")[0]
     options = "\n" + table(["Key", "Type", "Default", "Meaning"], rows) if rows else ""
     return f"{heading}\n\n{purpose}\n{options}"
