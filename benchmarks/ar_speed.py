@@ -69,10 +69,10 @@ def numpy_quantiles(values: np.ndarray, count: int = PATHS, seed: int = 0) -> np
 
 
 def statsforecast_intervals(values: np.ndarray) -> None:
-    from statsforecast.models import AutoRegressive
+    from statsforecast.models import ARIMA
 
     for series in values:
-        AutoRegressive(2).forecast(series, HORIZON, level=[50, 90])
+        ARIMA(order=(2, 0, 0), method="CSS").forecast(series, HORIZON, level=[50, 90])
 
 
 def statsmodels_intervals(values: np.ndarray) -> None:
@@ -104,8 +104,8 @@ def compare(forecast) -> None:
     for name, work, repeats in (
         ("jbf, five quantiles", lambda: forecast(values).quantiles(PROBABILITIES), 7),
         ("NumPy, five quantiles", lambda: numpy_quantiles(values), 2),
-        ("jbf, 5,000 paths", lambda: forecast(values).paths(PATHS), 3),
-        ("NumPy, 5,000 paths", lambda: numpy_paths(values), 2),
+        ("jbf, 5,000 paths", lambda: forecast(values).paths(PATHS), 4),
+        ("NumPy, 5,000 paths", lambda: numpy_paths(values), 4),
         ("statsforecast, plug-in intervals", lambda: statsforecast_intervals(values), 1),
         ("statsmodels, plug-in intervals", lambda: statsmodels_intervals(values), 1),
     ):

@@ -45,7 +45,7 @@ class Kept:
         leaves, structure = jax.tree.flatten(traced)
         shapes = tuple(jax.typeof(leaf) for leaf in leaves)
         constants = tuple(arguments[place] for place in self._static)
-        signature = (constants, structure, shapes, jax.config.jax_enable_x64)
+        signature = (constants, structure, shapes, jax.dtypes.canonicalize_dtype(float))
         with self._loading:
             if signature not in self._loaded:
                 path = self._path(signature)

@@ -22,6 +22,7 @@ PathWork = Callable[[PerSeries, Float[np.ndarray, "row path step"]], Any]
 Pieces = list[tuple[PerSeries, Any]]
 
 _FAR = 1e15
+_BLOCK = 2**16
 
 
 class PathSource(Protocol):
@@ -108,10 +109,15 @@ class ModelLaw:
             if lead.any():
                 steps = lead[:, None, None] + np.arange(self.horizon)
                 seen = np.take_along_axis(seen, steps, axis=2)
-            paths = self._readout(chunk.rows).values(seen[..., : self.horizon])
-            return work(chunk.rows, self._of_paths(paths))
+            # Blocks that fit the cache are converted several times faster than a whole chunk.
+            size, pieces = max(_BLOCK // (count * self.horizon), 1), []
+            for begin in range(0, len(chunk.rows), size):
+                rows, block = chunk.rows[begin : begin + size], seen[begin : begin + size]
+                paths = self._readout(rows).values(block[..., : self.horizon])
+                pieces.append((rows, work(rows, self._of_paths(paths))))
+            return pieces
 
-        return self._map(draw, per_step=3 * count)
+        return [piece for _, pieces in self._map(draw, per_step=2 * count) for piece in pieces]
 
     def only(self, rows: PerSeries) -> Self:
         return dataclasses.replace(self, rows=rows[np.isin(rows, self.rows)])

@@ -1,5 +1,6 @@
 """The future of an autoregression (Varga): a mixture over its coefficients, or simulated paths."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,9 @@ from jbf.core.filters import total_variances
 from jbf.core.mixture import Mixture
 from jbf.models.linear.ar_moments import predictive_moments
 from jbf.models.series import Future
+
+Push = Callable[[Int[Array, ""]], Float[Array, " draw"]]
+"""What is added to each draw at a step, apart from its lags."""
 
 FEW_NODES = 64
 
@@ -45,10 +49,16 @@ class ARPredictive(NamedTuple):
 
     def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
         """Draws the precision, then the coefficients, then the future."""
-        size = self._dimensions
-        normals = paired_normals(key, size + self.future.horizon, count, self.lags.dtype)
-        coefs, sigma, lags = self._draw(normals[:size])
-        return self._run(coefs, lags, sigma[None] * normals[size:]).T
+        keys, dtype = jax.random.split(key), self.lags.dtype
+        coefs, sigma, lags = self._draw(paired_normals(keys[0], self._dimensions, count, dtype))
+        # The errors are paired too, inside the loop, so that only half of them are ever stored.
+        half = jax.random.normal(keys[1], (self.future.horizon, (count + 1) // 2), jnp.float32)
+        phi, drive = self._dynamics(coefs)
+
+        def push(step: Array) -> Array:
+            return drive(step) + sigma * jnp.concatenate([half[step], -half[step]])[:count]
+
+        return _recursion(phi, lags, push, self.future.horizon).T
 
     def for_sampling(self) -> "ARPredictive":
         """The same law, set to draw paths in float32. The belief is still solved in full."""
@@ -71,7 +81,7 @@ class ARPredictive(NamedTuple):
     def _at_estimates(self) -> tuple[Float[Array, " horizon"], Float[Array, "horizon coef"]]:
         """The path with no errors at the coefficients' means, and the design's rows along it."""
         order, horizon = len(self.lags), self.future.horizon
-        path = self._run(self.belief.mean[:, None], self.lags[:, None], 0.0)[:, 0]
+        path = self._run(self.belief.mean[:, None], self.lags[:, None])[:, 0]
         values = jnp.concatenate([self.lags[::-1], path])
         lags = values[jnp.arange(horizon)[:, None] + jnp.arange(order)[None, ::-1]]
         return path, self._rows(lags)
@@ -104,9 +114,9 @@ class ARPredictive(NamedTuple):
         """
         nodes = jnp.asarray(normal_nodes(self._dimensions, self.nodes), self.lags.dtype)
         coefs, sigma, lags = self._draw(nodes)
-        mean = self._run(coefs, lags, 0.0)
-        impulse = jnp.zeros_like(mean).at[0].set(1)
-        psi = _recursion(coefs[1 : 1 + len(lags)], jnp.zeros_like(lags), impulse)
+        mean = self._run(coefs, lags)
+        phi, one = coefs[1 : 1 + len(lags)], jnp.ones_like(sigma)
+        psi = _recursion(phi, jnp.zeros_like(lags), lambda step: one * (step == 0), len(mean))
         if self.nodes <= FEW_NODES:
             return mean, psi, sigma, None
         distance = sigma**2 * jnp.sum(nodes[1 : 1 + len(coefs)] ** 2, axis=0)
@@ -114,28 +124,32 @@ class ARPredictive(NamedTuple):
         return mean, psi, jnp.sqrt((2 * self.belief.rate + distance) / dof), dof
 
     def _run(
-        self,
-        coefs: Float[Array, "coef draw"],
-        lags: Float[Array, "lag draw"],
-        errors: Array | float,
+        self, coefs: Float[Array, "coef draw"], lags: Float[Array, "lag draw"]
     ) -> Float[Array, "horizon draw"]:
+        """The expected path."""
+        phi, drive = self._dynamics(coefs)
+        return _recursion(phi, lags, drive, self.future.horizon)
+
+    def _dynamics(self, coefs: Float[Array, "coef draw"]) -> tuple[Float[Array, "lag draw"], Push]:
         """A shift λ adds (1 − Σφ)λ to each draw's intercept, so its long-run mean moves by λ."""
-        phi, gamma = coefs[1 : 1 + len(lags)], coefs[1 + len(lags) :]
-        drive = coefs[:1] + self.future.shift[:, None] * (1 - jnp.sum(phi, axis=0))[None] + errors
-        return _recursion(
-            phi, lags, drive + self.future.regressors @ gamma if len(gamma) else drive
-        )
+        phi, gamma = coefs[1 : 1 + len(self.lags)], coefs[1 + len(self.lags) :]
+        regressors, shift = jax.tree.map(jnp.asarray, self.future)
+        share = 1 - jnp.sum(phi, axis=0)
+
+        def drive(step: Array) -> Array:
+            level = coefs[0] + shift[step] * share
+            return level + regressors[step] @ gamma if len(gamma) else level
+
+        return phi, drive
 
 
 def _recursion(
-    phi: Float[Array, "lag draw"],
-    lags: Float[Array, "lag draw"],
-    drive: Float[Array, "horizon draw"],
+    phi: Float[Array, "lag draw"], lags: Float[Array, "lag draw"], push: Push, horizon: int
 ) -> Float[Array, "horizon draw"]:
-    def step(lags: Array, push: Array) -> tuple[Array, Array]:
+    def advance(lags: Array, step: Array) -> tuple[Array, Array]:
         # XLA fuses a few products written out, where a reduction would store them first.
         pull = sum(map(jnp.multiply, phi, lags)) if len(phi) <= 4 else jnp.sum(phi * lags, axis=0)
-        value = jnp.clip(push + pull, -_BOUND, _BOUND)
+        value = jnp.clip(push(step) + pull, -_BOUND, _BOUND)
         return jnp.concatenate([value[None], lags])[:-1], value
 
-    return jax.lax.scan(step, lags, drive)[1]
+    return jax.lax.scan(advance, lags, jnp.arange(horizon, dtype=jnp.int32))[1]
