@@ -5,6 +5,7 @@ It runs a tenth of the series and then all of them. At the default size that tak
 
 import argparse
 import contextlib
+import os
 import sys
 import tempfile
 import time
@@ -41,18 +42,18 @@ def write(path: Path, count: int) -> None:
         part.unlink()
 
 
-def measure(command: list[str]) -> tuple[float, float]:
-    """Seconds, and the peak gigabytes of the process and its workers, sampled 50 times a second."""
-    began, peak = time.perf_counter(), 0
+def measure(command: list[str]) -> tuple[float, float, float]:
+    """Seconds, CPU seconds, and the peak gigabytes of the process and its workers."""
+    began, used, peak = time.perf_counter(), sum(os.times()[2:4]), 0
     process = psutil.Popen(command)
     while process.poll() is None:
         with contextlib.suppress(psutil.NoSuchProcess):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.02)
+        time.sleep(0.05)
     if process.returncode:
         sys.exit(f"jbf ended with status {process.returncode}.")
-    return time.perf_counter() - began, peak / 1e9
+    return time.perf_counter() - began, sum(os.times()[2:4]) - used, peak / 1e9
 
 
 def main() -> None:
@@ -73,11 +74,10 @@ def main() -> None:
             written = pl.scan_parquet(target).drop_nulls().select(pl.len()).collect().item()
             if written != count * HORIZON:
                 sys.exit(f"{written:,} rows were written for {count:,} series.")
-    print("| Series | Seconds | Peak GB | Series a second | Time over the first |\n|" + "---:|" * 5)
+    print("| Series | Seconds | CPU seconds | Peak GB |\n|" + "---:|" * 4)
     for count in (options.series // 10, options.series):
-        seconds, peak = results[count]
-        ratio = seconds / results[options.series // 10][0]
-        print(f"| {count:,} | {seconds:.1f} | {peak:.2f} | {count / seconds:,.0f} | {ratio:.1f}x |")
+        seconds, cpu, peak = results[count]
+        print(f"| {count:,} | {seconds:.1f} | {cpu:.1f} | {peak:.2f} |")
     hours = seconds * ON_PAPER / options.series / 3600
     print(f"\nOn paper, not measured: {ON_PAPER:,} series at this rate take {hours:.1f} hours.")
 

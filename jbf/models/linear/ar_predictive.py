@@ -75,7 +75,7 @@ class ARPredictive(NamedTuple):
         """Chow's exact mean and covariance, with NaN for those that do not exist."""
         path, rows = self._at_estimates()
         phi = self.belief.mean[1 : 1 + len(self.lags), None]
-        psi = _recursion(phi, jnp.zeros_like(phi), jnp.zeros_like(path).at[0].set(1)[:, None])
+        psi = _psi_weights(phi, len(path))
         return predictive_moments(self.belief, path, rows, self.lag_root, psi[:, 0])
 
     def _at_estimates(self) -> tuple[Float[Array, " horizon"], Float[Array, "horizon coef"]]:
@@ -115,8 +115,7 @@ class ARPredictive(NamedTuple):
         nodes = jnp.asarray(normal_nodes(self._dimensions, self.nodes), self.lags.dtype)
         coefs, sigma, lags = self._draw(nodes)
         mean = self._run(coefs, lags)
-        phi, one = coefs[1 : 1 + len(lags)], jnp.ones_like(sigma)
-        psi = _recursion(phi, jnp.zeros_like(lags), lambda step: one * (step == 0), len(mean))
+        psi = _psi_weights(coefs[1 : 1 + len(lags)], len(mean))
         if self.nodes <= FEW_NODES:
             return mean, psi, sigma, None
         distance = sigma**2 * jnp.sum(nodes[1 : 1 + len(coefs)] ** 2, axis=0)
@@ -141,6 +140,12 @@ class ARPredictive(NamedTuple):
             return level + regressors[step] @ gamma if len(gamma) else level
 
         return phi, drive
+
+
+def _psi_weights(phi: Float[Array, "lag draw"], horizon: int) -> Float[Array, "horizon draw"]:
+    """The response to one error of size 1."""
+    one = jnp.ones(phi.shape[1], phi.dtype)
+    return _recursion(phi, jnp.zeros_like(phi), lambda step: one * (step == 0), horizon)
 
 
 def _recursion(
