@@ -57,7 +57,7 @@ SAME = {
     "r row names": '"date","sales"\n"1",2021-01-01,10.5\n"2",2021-02-01,12\n"3",2021-03-01,11\n',
     "remarks": 'date,y,why\n2021-01-01,10.5,5" pipe\n2021-02-01,12\n2021-03-01,11,"a\nb"',
     "names like patterns": CLEAN.replace("date,sales", "^d.*$,*"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
 }
@@ -134,7 +134,7 @@ def test_bare_columns(text, values, read, contents):
         ("date,sales\n", "no rows"),
         ("<html><body>Not found</body></html>", "HTML"),
         (bytes(range(256)) * 9, "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
         (b"PAR1 and no more", "damaged"),
         (CLEAN.replace("12", "1,200"), "line 3: there are more fields"),
         (CLEAN.replace("12", '"12'), "line 3: a quote is never closed"),
