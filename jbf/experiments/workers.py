@@ -71,7 +71,9 @@ def workers(scale: ScaleOptions) -> Iterator[Workers]:
     if not scale.on_cluster:
         yield Workers()
         return
-    dask, distributed = require("dask"), require("dask.distributed")
+    distributed = require("dask.distributed", '"dask[distributed]"')
+    import dask
+
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
         address = scale.scheduler or stack.enter_context(

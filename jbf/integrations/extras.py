@@ -10,13 +10,12 @@ class MissingExtra(JbfError, ImportError):
     """An optional package is not installed."""
 
 
-def require(module: str) -> ModuleType:
-    """A module of the package that the extra of the same name installs."""
-    extra = module.partition(".")[0]
+def require(module: str, requirement: str | None = None) -> ModuleType:
+    """The module. `requirement` is what pip installs it by, if that is not its own name."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtra(
-            f"This needs {extra}, which is not installed ({error}). Run `pip install '.[{extra}]'` "
-            "in jbf's folder."
+            f"This needs {module}, which cannot be imported ({error}). Run "
+            f"`pip install {requirement or module}`."
         ) from None

@@ -72,4 +72,4 @@ def test_a_fault_on_a_worker_is_an_ordinary_refusal(refused, stores, on_cluster)
 def test_without_dask_the_message_says_what_to_install(refused, stores, monkeypatch):
     stores.write_parquet("big.parquet")
     monkeypatch.setitem(sys.modules, "dask.distributed", None)
-    assert "'.[dask]'" in refused(f"{LINE} scale.workers=2 --output out.csv")
+    assert 'pip install "dask[distributed]"' in refused(f"{LINE} scale.workers=2 --output out.csv")

@@ -34,5 +34,5 @@ def test_a_panels_series_are_a_named_dimension():
 
 def test_without_arviz_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(jbf.JbfError, match=r"pip install '\.\[arviz\]'"):
+    with pytest.raises(jbf.JbfError, match="`pip install arviz`"):
         jbf.to_arviz(jbf.fit(VALUES[0], jbf.Constant(), jbf.Jeffreys()))

@@ -62,5 +62,5 @@ def test_missing_last_values_do_not_move_the_forecast_off_its_dates():
 def test_without_sktime_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sktime", None)
     monkeypatch.delitem(sys.modules, "jbf.integrations.sktime")
-    with pytest.raises(ImportError, match=r"pip install '\.\[sktime\]'"):
+    with pytest.raises(ImportError, match="`pip install sktime`"):
         importlib.import_module("jbf.integrations.sktime")
