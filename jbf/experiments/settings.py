@@ -55,9 +55,16 @@ def anchored(settings: Settings, folder: Path) -> Settings:
             return {name: one(f"{key}.{name}", item) for name, item in value.items()}
         if SHORT_FORMS.get(key, key) not in keys.PATHS or value in (None, "-"):
             return value
-        return str(folder / os.path.expanduser(value))
+        return _shortened(folder / os.path.expanduser(value))
 
     return {key: one(key.removeprefix("sweep."), value) for key, value in settings.items()}
+
+
+def _shortened(path: Path) -> str:
+    """`configs/../sales.csv` as `sales.csv`, unless a link makes those two different files."""
+    short = os.path.normpath(path)
+    is_same = short == str(path) or os.path.realpath(short) == os.path.realpath(path)
+    return short if is_same else str(path)
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Settings:

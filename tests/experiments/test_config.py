@@ -60,7 +60,15 @@ def test_names_stay_as_typed(load):
 
 def test_paths_start_at_the_config_but_not_in_overrides(load, tmp_path):
     config = load("data: {path: a.csv}\nprior: {path: ../p}", "data.future=b.csv")
-    assert config.inputs[1:] == [str(tmp_path / "a.csv"), "b.csv", str(tmp_path / "../p")]
+    assert config.inputs[1:] == [str(tmp_path / "a.csv"), "b.csv", str(tmp_path.parent / "p")]
+
+
+def test_a_path_from_a_linked_folder_starts_at_the_real_one(tmp_path):
+    (tmp_path / "study/configs").mkdir(parents=True)
+    (tmp_path / "study/configs/job.yaml").write_text("data: ../a.csv")
+    (tmp_path / "link").symlink_to("study/configs")
+    path = Config.load(str(tmp_path / "link/job.yaml")).data.path
+    assert Path(path).resolve() == (tmp_path / "study/a.csv").resolve()
 
 
 def test_a_new_kind_keeps_what_it_can_use(load):
