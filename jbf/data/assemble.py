@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jbf.data.calendar import Calendar
+from jbf.data.columns import first_row
 from jbf.data.frequency import ascending, counter_calendar, infer_calendar, named_calendar
 from jbf.data.layout import Layout
 from jbf.data.limits import Limits
 from jbf.data.notes import label
 from jbf.data.panel import Panel, check_grid, offsets_of, runs
 from jbf.data.records import Records
-from jbf.data.table import first_row
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int

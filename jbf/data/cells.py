@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from jbf.data.dates import CLOCK
+from jbf.data.clocks import CLOCK
 from jbf.data.days import ORDERS, is_fiscal_year, parse_day
 from jbf.data.numbers import INFINITY, NUMBER
 from jbf.data.vocabulary import MISSING

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from jbf.data.calendar import DAY, HOUR, MINUTE, SECOND
+from jbf.data.calendar import DAY, HOUR
+from jbf.data.clocks import CLOCK, parse_clocks
+from jbf.data.columns import factorize
 from jbf.data.days import ORDERS, Day, centuries, is_fiscal_year, parse_day
 from jbf.data.frequency import regularity
 from jbf.data.notes import Note, label
 from jbf.data.options import ReadOptions
-from jbf.data.table import factorize
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:
@@ -24,12 +25,6 @@ if TYPE_CHECKING:
 NO_TIME = np.iinfo(np.int64).min
 COUNTED_YEARS = "counted-years"
 
-# Valid both for Python and for polars.
-CLOCK = (
-    r"(?i)(?:^|[\sT_,]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"\s*(?P<half>[ap])?(?:\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|[A-Z]{1,3}[SDE]?T|h|Uhr)?"
-    r"\s*(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<ahead_minute>\d\d)?)?(?:\[[\w/+-]+\])?$"
-)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?(\.\d+)?)?")
 _GLANCE = 1000
 
@@ -69,7 +64,7 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
         texts = texts.str.replace(r"^(\d{4}).*", "${1}")
     codes, distinct = factorize(texts.str.replace(CLOCK, ""))
     days = _parse_days(distinct.to_list(), options)
-    clock, ahead = _clocks(texts)
+    clock, ahead = parse_clocks(texts)
     unread = (days.local[codes] == NO_TIME) | (clock < 0)
     local = np.where(unread, NO_TIME, days.local[codes] + clock)
     if ahead is None:
@@ -91,24 +86,6 @@ def _by_iso(texts: pl.Series) -> Moments | None:
     # A total or a remark among the dates should not cost a long file the quick way.
     is_odd = texts.filter(parsed.is_null()).str.contains(r"\d").any()
     return None if is_odd else Moments(microseconds(parsed))
-
-
-def _clocks(texts: pl.Series) -> tuple[Int[np.ndarray, " time"], Int[np.ndarray, " time"] | None]:
-    """The time of day (negative if impossible), and the offset from UTC if any is written."""
-    parts = texts.str.extract_groups(CLOCK).struct.unnest()
-    hour, minute, second, ahead, ahead_minute = (
-        parts[name].str.replace(",", ".").cast(pl.Float64, strict=False).fill_null(0).to_numpy()
-        for name in ("hour", "minute", "second", "ahead", "ahead_minute")
-    )
-    half = parts["half"].str.to_lowercase().fill_null("").to_numpy()
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
-    clock = np.rint(hour * HOUR + minute * MINUTE + second * SECOND).astype(np.int64)
-    clock[(clock > DAY) | (minute > 59) | (second >= 61)] = -1
-    in_utc = parts["zone"].str.to_uppercase().is_in(["Z", "UTC"]).any()
-    if not in_utc and parts["sign"].null_count() == len(parts):
-        return clock, None
-    sign = np.where(parts["sign"].eq_missing("-").to_numpy(), -1, 1)
-    return clock, (sign * (ahead * HOUR + ahead_minute * MINUTE)).astype(np.int64)
 
 
 def _by_format(texts: pl.Series, pattern: str) -> Moments:

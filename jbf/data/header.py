@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from jbf.data.across import are_periods
 from jbf.data.body import Body, Row, count_footer, survey
 from jbf.data.cells import kind_of
+from jbf.data.columns import first_row
 from jbf.data.delimited import Grid
 from jbf.data.headings import is_part_label, is_time_name
 from jbf.data.notes import Note, counted, label
 from jbf.data.options import ReadOptions
-from jbf.data.table import Table, distinct_names, first_row
-from jbf.data.timecolumns import are_periods
+from jbf.data.table import Table, distinct_names
 from jbf.errors import JbfError
 
 _REACH = 200

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from jbf.data.columns import first_row, in_parallel, sample, unwrapped
 from jbf.data.notes import Note, label
 from jbf.data.options import ReadOptions, names
-from jbf.data.table import Table, first_row, in_parallel, unwrapped
+from jbf.data.table import Table
 from jbf.data.vocabulary import MISSING, TRUTHS
 
 if TYPE_CHECKING:
@@ -34,15 +35,6 @@ INFINITY = r"(?i)^[-+−]?(?:inf|infinity|∞)$"
 _POWERS = {"k": "e3", "K": "e3", "M": "e6", "B": "e9", "bn": "e9"}
 _OPEN = r"^[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _OTHER = {".": ",", ",": "."}
-_SAMPLE = 300
-
-
-def sample(column: pl.Series, size: int = _SAMPLE) -> pl.Series:
-    """Up to `size` filled cells, from all along the column."""
-    column = column.drop_nulls()
-    if len(column) <= size:
-        return column
-    return column.gather(np.linspace(0, len(column) - 1, size).astype(np.int64))
 
 
 def parse_numbers(

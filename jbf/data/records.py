@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from jbf.data.cells import kind_of
+from jbf.data.columns import factorize, first_row, unwrapped
 from jbf.data.dates import NO_TIME, Moments
 from jbf.data.headings import fold, words
 from jbf.data.ids import join_ids
@@ -17,9 +18,10 @@ from jbf.data.layout import Layout
 from jbf.data.notes import Note, counted, label
 from jbf.data.numbers import parse_numbers
 from jbf.data.options import ReadOptions
+from jbf.data.parts import join_parts
 from jbf.data.roles import Roles
-from jbf.data.table import Table, factorize, first_row, unwrapped
-from jbf.data.times import join_parts, localize, parse_times
+from jbf.data.table import Table
+from jbf.data.times import localize, parse_times
 from jbf.data.vocabulary import MONTHS, TOTAL_WORDS
 from jbf.errors import JbfError
 

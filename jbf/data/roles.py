@@ -8,14 +8,15 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from jbf.data.across import find_periods
 from jbf.data.cells import column_kinds, kind_of
+from jbf.data.columns import sample
 from jbf.data.headings import is_id_name, words
 from jbf.data.layout import Layout, Shape
 from jbf.data.notes import listing
-from jbf.data.numbers import sample
 from jbf.data.options import ReadOptions, names
 from jbf.data.table import Table, pick
-from jbf.data.timecolumns import Kinds, find_periods, find_time, is_row_number, redundant_parts
+from jbf.data.timecolumns import Kinds, find_time, is_row_number, redundant_parts
 
 _ID_COLUMNS = 12  # Numeric ids come among the first columns; the rest may be thousands.
 

@@ -10,6 +10,7 @@ import numpy as np
 from jbf.data.assemble import assemble
 from jbf.data.calendar import Calendar
 from jbf.data.cells import column_kinds
+from jbf.data.columns import first_row
 from jbf.data.findings import describe
 from jbf.data.limits import Limits
 from jbf.data.notes import listing
@@ -17,7 +18,7 @@ from jbf.data.options import ReadOptions, names
 from jbf.data.panel import Panel
 from jbf.data.records import Records, read_records
 from jbf.data.roles import Roles, find_roles
-from jbf.data.table import Table, distinct_names, first_row
+from jbf.data.table import Table, distinct_names
 from jbf.data.tabular import layout_of, open_table, with_regressor_values
 from jbf.data.timecolumns import find_time
 from jbf.data.times import locate

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import bz2
-import gzip
 import io
 import lzma
 import os
 import sys
+import tarfile
 import zipfile
 import zlib
 from dataclasses import replace
@@ -17,17 +16,17 @@ from urllib.parse import unquote
 
 import polars as pl
 
+from jbf.data.archives import ZIP, unpack
 from jbf.data.delimited import split_text
 from jbf.data.frames import from_polars
 from jbf.data.header import find_table
 from jbf.data.limits import Limits
-from jbf.data.notes import label, listing
+from jbf.data.notes import label
 from jbf.data.options import ReadOptions
 from jbf.data.table import Table
 from jbf.data.workbook import from_workbook
 from jbf.errors import JbfError
 
-_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _BLOCK = 2**24
 _DAMAGE = (
@@ -37,6 +36,7 @@ _DAMAGE = (
     zlib.error,
     lzma.LZMAError,
     zipfile.BadZipFile,
+    tarfile.TarError,
     pl.exceptions.PolarsError,
     pl.exceptions.PanicException,
 )
@@ -81,47 +81,13 @@ def _read(stream: IO[Any], name: str, limits: Limits) -> bytes:
     return data.getvalue()
 
 
-def _unpack(opener: Any, data: bytes, name: str, limits: Limits) -> bytes:
-    """Measure first and keep nothing, so that a refusal costs no memory."""
-    size = 0
-    with opener(io.BytesIO(data)) as stream:
-        while block := stream.read(_BLOCK // 16):
-            size += len(block)
-            limits.check("file_bytes", size, f"The unpacked size of {name} in bytes", so_far=True)
-        stream.seek(0)
-        return stream.read()
-
-
 def _from_bytes(data: bytes, name: str, options: ReadOptions, limits: Limits) -> Table:
-    for magic, opener in _PACKED.items():
-        if data.startswith(magic):
-            data = _unpack(opener, data, name, limits)
-            break
-    if data.startswith(b"PK\x03\x04"):
-        data = _from_zip(data, name, limits)
-    if data.startswith((b"PK\x03\x04", _OLD_EXCEL)):
+    data = unpack(data, name, limits)
+    if data.startswith((ZIP, _OLD_EXCEL)):
         return from_workbook(data, name, options, limits)
     if data.startswith(b"PAR1"):
         return _from_parquet(pl.scan_parquet(io.BytesIO(data)), name, limits)
     return find_table(split_text(data, name, options, limits), options)
-
-
-def _from_zip(data: bytes, name: str, limits: Limits) -> bytes:
-    """The one file in an archive; or the archive itself, if it is a workbook."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check("file_bytes", size, f"The unpacked size of {name} in bytes")
-        members = [it for it in archive.namelist() if not it.endswith("/") and "__MACOSX" not in it]
-        if {"[Content_Types].xml", "mimetype"} & set(members):
-            return data
-        if len(members) != 1:
-            raise JbfError(f"{name} holds {listing(members, 6)}. Unpack it, and give one file.")
-        member = archive.read(members[0])
-    if member.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(member)) as inner:
-            size = sum(part.file_size for part in inner.infolist())
-        limits.check("file_bytes", size, f"The unpacked size of {name} in bytes")
-    return member
 
 
 def _from_folder(folder: Path, name: str, limits: Limits) -> Table:

@@ -1,27 +1,23 @@
-"""Finding the time in a table: one column, several parts, or the headers themselves."""
+"""Finding the time in a table: one column, or several parts."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
-from jbf.data.cells import kind_of
-from jbf.data.headings import fold, is_id_name, is_part_label, is_time_name, part_of, words
+from jbf.data.columns import as_text, sample
+from jbf.data.headings import fold, is_part_label, is_time_name, part_of, words
 from jbf.data.notes import listing
-from jbf.data.numbers import sample
 from jbf.data.serials import are_years, parse_serials
 from jbf.data.table import Table, pick
-from jbf.data.times import as_text
-from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS, MONTHS, TIME_WORDS
+from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS
 from jbf.errors import JbfError
 
 Kinds = Mapping[str, str]
 
 _DAY_STEPS = (7, 14, 28, 30, 30.5, 31, 91, 91.5, 92, 365, 365.5, 366)
-_COUNTER_LABEL = re.compile(r"([^\W\d]*)[ _.-]?(\d{1,9})")
 
 
 def find_time(table: Table, free: Kinds, has_target: bool) -> tuple[str, ...]:
@@ -102,7 +98,7 @@ def _numbers(column: pl.Series) -> np.ndarray:
     return numbers[np.isfinite(numbers)]
 
 
-def _holds_parts(column: pl.Series) -> bool:
+def holds_parts(column: pl.Series) -> bool:
     if column.dtype != pl.String:
         return False
     labels = [is_part_label(cell) for cell in sample(column, 50)]
@@ -114,11 +110,11 @@ def _is_cycle(column: pl.Series) -> bool:
     if column.dtype != pl.String:
         return not (column.dtype.is_numeric() or isinstance(column.dtype, pl.Date | pl.Datetime))
     return not sample(column, 50).str.contains(r"\d").any() or (
-        _holds_parts(column) and sample(column, 50).str.contains(r"(?i)^q").all()
+        holds_parts(column) and sample(column, 50).str.contains(r"(?i)^q").all()
     )
 
 
-def _year_column(table: Table, free: Kinds) -> str | None:
+def year_column(table: Table, free: Kinds) -> str | None:
     for name in list(free)[:20]:
         is_plausible = part_of(name) == "year" or name in table.unnamed or is_time_name(name)
         if free[name] == "number" and is_plausible and are_years(_numbers(table.frame[name])):
@@ -128,7 +124,7 @@ def _year_column(table: Table, free: Kinds) -> str | None:
 
 def _parts(table: Table, free: Kinds) -> tuple[str, ...]:
     """Year with month, quarter or week, and on down to the minute."""
-    year = _year_column(table, free)
+    year = year_column(table, free)
     if year is None:
         return ()
     found: dict[str | None, str] = {}
@@ -136,7 +132,7 @@ def _parts(table: Table, free: Kinds) -> tuple[str, ...]:
         column = table.frame[name]
         if part := part_of(name):
             found.setdefault(part, name)
-        elif _holds_parts(column):
+        elif holds_parts(column):
             found.setdefault("month", name)
         elif free[name] == "number" and (name in table.unnamed or is_time_name(name)):
             numbers = set(_numbers(column).tolist())
@@ -170,10 +166,10 @@ def is_row_number(table: Table, name: str) -> bool:
     is_whole = len(numbers) > 0 and (numbers == np.rint(numbers)).all()
     if len(table.unnamed) == table.frame.width:
         return bool(is_whole and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
-    return bool(is_whole and len(set(numbers)) == len(numbers) and not _are_dates(numbers))
+    return bool(is_whole and len(set(numbers)) == len(numbers) and not are_dates(numbers))
 
 
-def _are_dates(numbers: np.ndarray) -> bool:
+def are_dates(numbers: np.ndarray) -> bool:
     try:
         moments = parse_serials(np.unique(numbers), "", None)
     except JbfError:
@@ -198,61 +194,4 @@ def _runs_like_time(column: pl.Series, is_named: bool, is_nameless: bool) -> boo
     if counts_rows:
         return is_nameless
     is_usual = is_nameless or np.median(gaps) <= 1 or np.median(gaps) in _DAY_STEPS
-    return bool(is_steady and is_ordered and is_usual and _are_dates(numbers))
-
-
-def are_periods(labels: list[str]) -> bool:
-    """Whether headers that are numbers step evenly, as years or a counter from 0 or 1 do."""
-    if len(labels) < 2 or not all(re.fullmatch(r"[0-9]{1,8}(\.0)?", text) for text in labels):
-        return False
-    numbers = np.array(labels, float)
-    gaps = np.diff(numbers)
-    if numbers[0] in (0, 1) and len(labels) > 2:
-        return bool((gaps == 1).all())
-    if not ((gaps > 0).all() or (gaps < 0).all()) or not _are_dates(numbers):
-        return False
-    return bool(np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.15) > 0.6) and (
-        len(labels) > 2 or abs(gaps[0]) == 1
-    )
-
-
-def find_periods(table: Table, free: Kinds, wide: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The columns whose headers are periods, after any column that completes their dates."""
-    values = [name for name, kind in free.items() if kind in ("number", "missing", "blank")]
-    if len(table.unnamed) == table.frame.width:
-        # With no header, a lone row is a series, and so is each row that starts with a name.
-        is_named = wide and "date" not in free.values() and len(values) < table.frame.width
-        is_lone = table.frame.height == 1 and len(values) == table.frame.width > 2
-        return (), tuple(values) if table.from_text and (is_named or is_lone) else ()
-    values = [name for name in values if name not in table.unnamed]
-    year = _year_column(table, free)
-    if year and len(labels := [name for name in values if is_part_label(name)]) > 1:
-        return (year,), tuple(labels)
-    first = table.frame.columns[0]
-    has_dates = any(
-        (kind == "date" and name == first) or (is_time_name(name) and kind in ("date", "number"))
-        for name, kind in free.items()
-    )
-    # A header repeated in the file has been numbered; it is still a period, and a duplicate.
-    dated = [name for name in values if kind_of(re.sub(r" \(\d+\)$", "", name)) == "date"]
-    are_sure = len(dated) > 1 and all(re.search(r"\d{4}\D|\D\d{4}", name) for name in dated)
-    if are_sure or (not has_dates and len(dated) > (len(values) > 1)):
-        return (), tuple(dated)
-    if has_dates:
-        return (), ()
-    whole = [name for name in values if re.fullmatch(r"[0-9]+(\.0)?", name)]
-    texts = [name for name, kind in free.items() if kind == "text"]
-    if whole and are_years(np.array(whole, float)):
-        return tuple(name for name in texts if _holds_parts(table.frame[name]))[:1], tuple(whole)
-    has_ids = bool(texts) or len(free) < table.frame.width or is_id_name(first)
-    if len(months := [name for name in values if fold(name).rstrip(".") in MONTHS]) > 2:
-        return (), tuple(months)
-    if are_periods(whole) and (has_ids or float(whole[0]) > 1):
-        return (), tuple(whole)
-    matches = [match for name in values if (match := _COUNTER_LABEL.fullmatch(name))]
-    prefixes = {match[1].rstrip("_").lower() for match in matches}
-    if has_ids and len(matches) > 2 and len(prefixes) == 1:
-        counts_on = (np.diff([int(match[2]) for match in matches]) == 1).all()
-        if counts_on and (wide or prefixes <= TIME_WORDS | {"d", "w", "m", "t", "v", "p"}):
-            return (), tuple(match[0] for match in matches)
-    return (), ()
+    return bool(is_steady and is_ordered and is_usual and are_dates(numbers))

@@ -1,4 +1,4 @@
-"""Time columns of any type, whole or in parts, as moments."""
+"""A time column of any type as moments, and moments as periods."""
 
 from __future__ import annotations
 
@@ -9,20 +9,17 @@ import numpy as np
 import polars as pl
 
 from jbf.data.calendar import Calendar
+from jbf.data.columns import as_text, factorize
 from jbf.data.dates import COUNTED_YEARS, NO_TIME, Moments, microseconds, parse_dates
-from jbf.data.headings import part_of
 from jbf.data.notes import label
 from jbf.data.options import ReadOptions
-from jbf.data.serials import are_years, parse_serials
-from jbf.data.table import factorize
-from jbf.data.vocabulary import PARTS
+from jbf.data.serials import parse_serials
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int
 
 _FORMATS = ("excel", "unix", "counter", COUNTED_YEARS)
-_PREFIXES = {"half": "H", "quarter": "Q", "week": "W"}
 _LABELLED_COUNTER = r"^(\p{L}+)[ _.-]?(\d{1,9})$"
 
 
@@ -53,12 +50,6 @@ def parse_times(values: pl.Series, options: ReadOptions, dated: bool | None = No
     return moments
 
 
-def as_text(values: pl.Series) -> pl.Series:
-    """Trimmed text, with whole numbers written as such."""
-    texts = values.cast(pl.String).str.strip_chars()
-    return texts.str.strip_suffix(".0") if values.dtype.is_float() else texts
-
-
 def _numeric(texts: pl.Series, pattern: str | None, dated: bool | None) -> Moments | None:
     if texts.head(50).str.contains(r"\d[-/:]\d").all():
         return None
@@ -73,33 +64,6 @@ def _numeric(texts: pl.Series, pattern: str | None, dated: bool | None) -> Momen
     local = np.full(len(texts), NO_TIME)
     local[known] = moments.local
     return replace(moments, local=local)
-
-
-def join_parts(frame: pl.DataFrame) -> pl.Series:
-    """One text a row from columns such as year and month, or date and hour."""
-    columns = [as_text(column).replace("", None) for column in frame]
-    years = [it for it in columns if part_of(it.name) == "year" or _holds_years(it)]
-    if years:
-        # A year is often written once, beside its first month.
-        lead = years[0].fill_null(strategy="forward")
-    else:
-        lead = max(columns, key=lambda it: it.str.contains(r"\d[-/. ]\w+[-/. ]\d").sum())
-    rank = {part: number for number, part in enumerate(PARTS)}
-    rest = [column for column in columns if column.name != lead.name]
-    rest.sort(key=lambda it: rank.get(part_of(it.name) or "", rank["month" if years else "hour"]))
-    joined = lead
-    for column in rest:
-        part = part_of(column.name) or (None if years else "hour")
-        if part == "minute":
-            joined = joined.str.strip_suffix("00") + column.str.zfill(2)
-            continue
-        form = "${0}:00" if part == "hour" else _PREFIXES.get(part or "", "") + "${0}"
-        joined = joined + " " + column.str.replace(r"^\d+$", form)
-    return joined.alias("date")
-
-
-def _holds_years(texts: pl.Series) -> bool:
-    return are_years(texts.head(1000).cast(pl.Float64, strict=False).drop_nulls().to_numpy())
 
 
 def localize(

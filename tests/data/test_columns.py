@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from jbf.data.table import factorize
+from jbf.data.columns import factorize
 
 
 @pytest.mark.parametrize("repeats", [1, 9])
