@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,6 @@ INK, MUTED, GRID = "#1f2933", "#66727f", "#e6e9ed"
 BLUE, ORANGE = "#1f63b5", "#c9620f"
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
-_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 
 
 def image_format(path: PathLike) -> str:
@@ -61,7 +59,7 @@ def styled(axes: Axes) -> Axes:
 
 def plain(size: float = 9, color: str = MUTED) -> dict[str, Any]:
     """Keywords for a text that may hold a user's words, where a dollar sign starts no formula."""
-    return {"parse_math": False, "usetex": False, "size": size, "color": color, "family": _fonts()}
+    return {"parse_math": False, "usetex": False, "size": size, "color": color}
 
 
 def title(axes: Axes, text: str, *, x: str = "", y: str = "") -> None:
@@ -97,10 +95,3 @@ def save(figure: Figure, path: PathLike) -> None:
     kind = image_format(path)
     with atomic_write(path) as temporary:
         temporary.write_bytes(rendered(figure, kind))
-
-
-@functools.cache
-def _fonts() -> list[str]:
-    from matplotlib.font_manager import get_font_names
-
-    return sorted(set(_FONTS) & set(get_font_names()), key=_FONTS.index)

@@ -1,13 +1,17 @@
 """Pictures hold the numbers of the results that they show."""
 
+import io
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.text import Text
 from scipy import stats
 
 import jbf
+from jbf.report import canvas
 
 
 def line(axes, name):
@@ -34,6 +38,18 @@ def test_small_multiples_keep_ids_as_text_and_show_failures(fit, tmp_path):
     assert (len(titles), titles[0], titles[4]) == (12, "$x^$", "broken (no forecast: infinite)")
     assert figure.legends[0].get_title().get_text() == "The first 12 of 32 series"
     assert [path.name for path in tmp_path.iterdir()] == ["fan.svg"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_id_in_another_script_is_drawn_in_a_font_that_has_it(caplog):
+    # One of matplotlib's own fonts has the first letter, though not its default. None has the last.
+    figure, (axes,) = canvas.panels(1)
+    canvas.title(axes, "a の \U000e0fff")
+    figure.savefig(io.BytesIO())
+    (title,) = figure.findobj(lambda artist: isinstance(artist, Text) and "の" in artist.get_text())
+    fonts = [get_font(findfont(FontProperties(family=[name]))) for name in title.get_fontfamily()]
+    assert [ord("の") in font.get_charmap() for font in fonts] == [False, True]
+    assert "Last" not in fonts[1].family_name and not caplog.records
 
 
 @pytest.mark.parametrize(("name", "start"), [("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF")])
