@@ -74,9 +74,8 @@ def _status(argv: list[str]) -> int:
     except MemoryError:
         return _fail("error: out of memory. Ask for less at once, or lower device.chunk_size.")
     except OSError as error:
-        return _fail(
-            f"error: {error.strerror or error}{f': {error.filename}' * bool(error.filename)}."
-        )
+        where = f": {error.filename}" if error.filename else ""
+        return _fail(f"error: {error.strerror or error}{where}.")
     except Exception as error:
         if os.environ.get("JBF_DEBUG"):
             raise

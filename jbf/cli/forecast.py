@@ -27,10 +27,10 @@ def declare(parser: Parser) -> None:
 
 def run(arguments: Namespace) -> int:
     from jbf.cli.source import fit_of
-    from jbf.experiments import jobs, pieces
+    from jbf.experiments import jobs, piece_output, pieces
 
     config, output = config_of(arguments), arguments.output
-    if pieces.is_folder(output):
+    if piece_output.is_folder(output):
         config = config.changed({"scale.pieces": "always"})
         if os.path.lexists(os.path.expanduser(output)):
             raise JbfError(f"{output} exists, and a folder is never replaced. Choose another name.")
@@ -48,15 +48,15 @@ def run(arguments: Namespace) -> int:
 
 
 def _in_pieces(config: Config, plan: "Plan", output: str | None) -> int:
-    from jbf.experiments import pieces
+    from jbf.experiments import piece_output, pieces
 
-    to_file = output not in (None, "-")
-    if not to_file and (sys.stdout.isatty() or config.scale.scheduler):
+    target = None if output == "-" else output
+    if target is None and (sys.stdout.isatty() or config.scale.scheduler):
         raise JbfError("These data are forecast in pieces. Give --output a file for the result.")
-    near = Path(output).expanduser().resolve().parent if output and to_file else None
+    near = Path(target).expanduser().resolve().parent if target else None
     with pieces.forecast(config, plan, near, say) as forecasts:
-        if output and to_file:
-            pieces.publish(forecasts.paths, output)
+        if target:
+            piece_output.publish(forecasts.paths, target)
         else:
-            sys.stdout.writelines(pieces.texts(forecasts.paths))
+            sys.stdout.writelines(piece_output.texts(forecasts.paths))
     return tell(forecasts.notes, forecasts.causes)

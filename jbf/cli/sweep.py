@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> int:
     if folder.is_file():
         raise JbfError(f"{folder} is a file. Give --output a folder.")
     # Each run's config is checked instead of this one, whose kinds may be swept.
-    config = Config.load(arguments.config, arguments.overrides).absolute()
+    config = Config.load(arguments.config, arguments.overrides)
     outcome = sweep(config, folder, retry=arguments.retry)
     table, picture = outcome.ranked, folder / "results.png"
     failed = table.filter(status="failed")

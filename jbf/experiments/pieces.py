@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jbf.data import Note, ReadOptions, atomic_write, csv_text, table_format, write_table
+from jbf.data import Note, ReadOptions
 from jbf.data.notes import counted, label, listing
 from jbf.data.roles import Roles, find_roles
 from jbf.errors import JbfError
@@ -62,9 +61,8 @@ def plan(config: Config, needs_whole: str | None = None) -> Plan | None:
         if is_forced or not fits:
             raise
         return None
-    return Plan(
-        data.only({*roles.ids, *roles.time, *roles.targets, *roles.regressors}), roles, name
-    )
+    used = {*roles.ids, *roles.time, *roles.targets, *roles.regressors}
+    return Plan(data.only(used), roles, name)
 
 
 @contextlib.contextmanager
@@ -92,41 +90,6 @@ def forecast(
                 for file in pieces[at].files:
                     file.unlink()
         yield _gathered([done[at] for at in sorted(done)])
-
-
-def publish(paths: list[Path], output: str) -> None:
-    """Joins the tables into one file, or moves them into a new folder, whole or not at all."""
-    if is_folder(output):
-        staged = paths[0].with_name("published")
-        staged.mkdir()
-        for path in paths:
-            path.rename(staged / path.name)
-        staged.rename(os.path.expanduser(output))
-        return
-    whole, suffix = (
-        pl.scan_parquet(paths, glob=False, hive_partitioning=False),
-        table_format(output),
-    )
-    if suffix == ".xlsx":
-        write_table(whole.collect(), output)
-        return
-    with atomic_write(output) as temporary:
-        if suffix == ".parquet":
-            whole.sink_parquet(temporary)
-            return
-        with temporary.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(texts(paths, "\t" if suffix == ".tsv" else ","))
-
-
-def texts(paths: list[Path], separator: str = ",") -> Iterator[str]:
-    """The tables as one CSV, in parts."""
-    for at, path in enumerate(paths):
-        yield csv_text(pl.read_parquet(path.read_bytes()), separator=separator, header=not at)
-
-
-def is_folder(output: str | None) -> bool:
-    """Whether an output asks for a Parquet file for each piece."""
-    return output is not None and output.endswith(("/", os.sep))
 
 
 def _description(job: PieceJob, rows: int, series: int, pieces: int) -> str:

@@ -5,7 +5,6 @@ import functools
 import hashlib
 import importlib.metadata
 import json
-import os
 import platform
 import tempfile
 from pathlib import Path
@@ -16,19 +15,18 @@ import numpy as np
 import yaml
 
 import jbf
-from jbf.api.setup import Setup
 from jbf.data import Panel, atomic_write
 from jbf.data.notes import label
 from jbf.errors import JbfError
 from jbf.experiments import jobs, keys
 from jbf.experiments.config import Config
-from jbf.experiments.settings import Settings, flatten, kind_of
+from jbf.experiments.resolved import resolve
+from jbf.experiments.settings import Settings, flatten
 from jbf.experiments.values import show
 
 Record = dict[str, Any]
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax", "polars", "scipy")
-_SCORED_BY = ("horizon", "origin", "floor", "seed")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,13 +42,13 @@ class Run:
     @classmethod
     def plan(cls, base: Config, point: Settings) -> "Run":
         """Checks a point's config against its data, and fits nothing."""
-        config = base.changed(flatten(point)).check()
+        config = base.changed(flatten(point)).absolute().check()
         if config.data.path == "-":
             raise JbfError("A sweep reads its data more than once. Save them, and give the file.")
         panel, data_hash = _data(_Source.of(config))
-        setup = jobs.setup(config, panel)
-        config.limits.check("horizon", jobs.horizon(config, panel), "The horizon")
-        resolved = _resolved(config, setup, jobs.horizon(config, panel))
+        setup, horizon = jobs.setup(config, panel), jobs.horizon(config, panel)
+        config.limits.check("horizon", horizon, "The horizon")
+        resolved = resolve(config, setup, horizon)
         provenance = {
             "seed": config.forecast.seed,
             "data_hash": data_hash,
@@ -140,33 +138,6 @@ def _hash(*parts: str | np.ndarray) -> str:
 def _versions() -> dict[str, str]:
     own = {"jbf": jbf.__version__, "python": platform.python_version()}
     return own | {name: importlib.metadata.version(name) for name in _LIBRARIES}
-
-
-def _resolved(config: Config, setup: Setup, horizon: int) -> dict[str, Any]:
-    """With every default filled in, so that `jbf backtest --config` repeats the run."""
-    names = ["data", *keys.ROLES, "forecast", "backtest", "device"]
-    names += ["simulate"] * (config.data.path is None) + ["tune"] * config.backtest.tune
-    tree = {name: _options(config, name) for name in names}
-    if not config.has("prior") and setup.prior.kind in keys.kinds("prior"):
-        tree["prior"] = {"kind": setup.prior.kind} | _fields(setup.prior)
-    tree["forecast"] = {name: tree["forecast"][name] for name in _SCORED_BY} | {"horizon": horizon}
-    tree["device"] |= {"platform": setup.device.platform, "dtype": setup.device.dtype}
-    tree["limits"] = config.values("limits")
-    return tree
-
-
-def _options(config: Config, name: str) -> dict[str, Any]:
-    kind = {"kind": kind_of(config.settings, name)} if name in keys.ROLES else {}
-    options: dict[str, Any] = kind | _fields(config.build(name))
-    if options.get("path"):
-        options["path"] = os.path.abspath(os.path.expanduser(options["path"]))
-    return options
-
-
-def _fields(built: Any) -> dict[str, Any]:
-    names = keys.options(type(built)) if dataclasses.is_dataclass(built) else ()
-    values = {name: getattr(built, name) for name in names}
-    return json.loads(json.dumps(values, default=lambda array: array.tolist()))
 
 
 def _column_value(config: Config, key: str, value: Any) -> Any:

@@ -39,12 +39,7 @@ class Shuffled(NamedTuple):
 
 
 def shuffle(
-    data: Dataset,
-    ids: list[str],
-    time: list[str],
-    size: int,
-    scratch: Path,
-    pool: Workers,
+    data: Dataset, ids: list[str], time: list[str], size: int, scratch: Path, pool: Workers
 ) -> Shuffled:
     """Pieces of about `size` rows in `scratch`, which the workers must be able to reach."""
     slabs, index = data.slabs(size), scratch / "index.parquet"
@@ -101,11 +96,11 @@ def _firsts(frame: pl.DataFrame, time: list[str]) -> pl.DataFrame:
 
 def _split(ids: list[str], index: Path, slab: Slab) -> tuple[dict[int, Path], pl.DataFrame]:
     """Writes a file for each piece that the slab has rows of, and returns the sampled rows."""
-    frame, on = slab.read(), ids
+    frame = slab.read()
     places = pl.scan_parquet(index, glob=False, hive_partitioning=False)
-    own = places.join(frame.lazy().select(on).unique(), on, "semi", nulls_equal=True)
-    places = own.collect(engine="streaming").lazy()
-    frame = frame.lazy().join(places, on, "left", nulls_equal=True, maintain_order="left").collect()
+    places = places.join(frame.lazy().select(ids).unique(), ids, "semi", nulls_equal=True)
+    own = places.collect(engine="streaming")
+    frame = frame.join(own, ids, "left", nulls_equal=True, maintain_order="left")
     files = {}
     for (number,), rows in frame.partition_by(_PIECE, as_dict=True).items():
         files[number] = index.with_name(f"piece{number}-row{slab.spans[0].first}.parquet")

@@ -16,6 +16,7 @@ from jbf.api.forecast import Forecast
 from jbf.data.notes import label, printable
 from jbf.data.panel import runs
 from jbf.report.attention import flags
+from jbf.report.selection import usual_history
 
 QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
 
@@ -87,7 +88,7 @@ def _charts(
 ) -> dict[str, Any]:
     """Each series' last `past` values and its first `steps` quantiles, as float32 in its units."""
     history, starts, count = forecast._history, forecast._periods[:, 0], len(forecast.ids)
-    wanted = max(5 * forecast.horizon, 3 * history.calendar.season, 60)
+    wanted = usual_history(forecast.horizon, history.calendar.season)
     past = int(np.clip((starts - history.starts).max(), 1, min(wanted, _LONGEST_HISTORY)))
     labels = _labels(forecast, past)
     room = (max(_ROOM, _ROOM * count // 10_000) - used - len(_json(labels))) / count

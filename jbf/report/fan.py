@@ -12,7 +12,7 @@ from jbf.api.arguments import probabilities_of, whole
 from jbf.data import Calendar
 from jbf.data.notes import label
 from jbf.report import canvas
-from jbf.report.selection import chosen_rows
+from jbf.report.selection import chosen_rows, usual_history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ def fan_charts(
     panel, rows = forecast._history, chosen_rows(forecast._history, series, 12)
     levels = np.unique(probabilities_of(levels, "Each level"))[::-1]
     if history is None:
-        history = max(5 * forecast.horizon, 3 * panel.calendar.season, 60)
+        history = usual_history(forecast.horizon, panel.calendar.season)
     history = 0 if forecast._is_total else whole(history, "history", 0)
     probabilities = np.r_[(1 - levels) / 2, 0.5, (1 + levels[::-1]) / 2]
     ok, quantiles = forecast._verdict.ok, None

@@ -84,10 +84,11 @@ def _densities(
             laws["prior"] = before[..., at].ravel()
         _draw_densities(axes, laws)
         canvas.title(axes, label(names[at], 30))
-    remarks = ["The prior is improper or has no direct draws, so it is not shown."] * (
-        before is None
-    )
-    remarks += [f"The first {len(shown)} of {len(names)} parameters."] * (len(shown) < len(names))
+    remarks = []
+    if before is None:
+        remarks.append("The prior is improper or has no direct draws, so it is not shown.")
+    if len(shown) < len(names):
+        remarks.append(f"The first {len(shown)} of {len(names)} parameters.")
     canvas.legend(figure, " ".join(remarks))
     return figure
 

@@ -1,4 +1,4 @@
-"""Which series a picture shows."""
+"""Which series a picture shows, and how much of their past."""
 
 from typing import Any
 
@@ -28,3 +28,8 @@ def chosen_rows(panel: Panel, series: Any, default: int) -> Int[np.ndarray, " ro
         unknown, known = listing(ids[rows < 0].tolist()), listing(panel.ids.tolist())
         raise JbfError(f"There is no series {unknown}. The ids are {known}.")
     return rows
+
+
+def usual_history(horizon: int, season: int) -> int:
+    """Enough periods to show the pattern, and few enough to leave the forecast room."""
+    return max(5 * horizon, 3 * season, 60)
