@@ -76,7 +76,7 @@ def _status(argv: list[str]) -> int:
     except OSError as error:
         where = f": {error.filename}" if error.filename else ""
         return _fail(f"error: {error.strerror or error}{where}.")
-    except Exception as error:
+    except BaseException as error:  # A panic in polars is no Exception.
         if os.environ.get("JBF_DEBUG"):
             raise
         cause = f"{type(error).__name__}: {str(error)[:300]}"

@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> int:
     from jbf.experiments import jobs
 
     config = config_of(arguments)
-    if arguments.lead_time and not config.forecast.horizon:
+    if (arguments.lead_time or 0) > 0 and not config.forecast.horizon:
         config = config.changed({"forecast.horizon": arguments.lead_time})
     check_outputs(config.inputs, arguments.output)
     forecast = jobs.forecast(config, fit_of(config))

@@ -2,20 +2,23 @@
 
 import contextlib
 import os
+import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jbf.data
 from jbf.data import Note, printable
-from jbf.data.notes import listing
+from jbf.data.notes import label
 from jbf.errors import JbfError, JbfWarning
 
 if TYPE_CHECKING:
     import polars as pl
 
 _MOST_FAILURES = 100
+_MISREAD = re.compile(r'[,"()]|^\s|\s$|^$')
 
 
 def say(text: object) -> None:
@@ -48,6 +51,8 @@ def check_outputs(
         raise JbfError("This output cannot go to standard output. Give it a file name.")
     paths = [path for path in (table, plot, file) if path not in (None, "-")]
     for path in paths:
+        if not os.path.basename(path):
+            raise JbfError(f"The output '{path}' has no file name. Give it one.")
         jbf.data.check_output(path, inputs)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise JbfError(f"Two outputs are both named {paths[0]}. Give each its own file.")
@@ -60,22 +65,25 @@ def check_outputs(
 
 
 @contextlib.contextmanager
-def picture(thing: Any, path: str | None) -> Iterator[None]:
-    """Draws `thing`, and keeps the picture unless writing the other results is refused."""
+def staged(path: str | None, write: Callable[[Path], object]) -> Iterator[None]:
+    """Writes a second output first, and keeps it unless the block's own output is refused."""
     if path is None:
         yield
         return
-    from jbf.report.plot import plot
-
     closed = None
     with jbf.data.atomic_write(path) as temporary:
-        plot(thing, temporary)
+        write(temporary)
         try:
             yield
         except BrokenPipeError as error:
             closed = error
     if closed:
         raise closed
+
+
+def picture(result: Any, path: str | None) -> contextlib.AbstractContextManager[None]:
+    """The plot of a result, as a second output."""
+    return staged(path, lambda temporary: jbf.plot(result, temporary))
 
 
 def emit(table: "pl.DataFrame", path: str | None = None) -> None:
@@ -98,8 +106,17 @@ def tell(notes: Iterable[Note], status: Iterable[str] = ()) -> int:
         if note.code not in causes:
             say(f"note: {note}")
         elif len(note.series) > 1:
-            names = listing(note.series, _MOST_FAILURES)
-            say(f"failed: {len(note.series):,} series ({names}): {note.message}")
+            say(f"failed: {len(note.series):,} series ({_names(note.series)}): {note.message}")
         else:
             say(f"failed: {note}")
     return int(bool(causes))
+
+
+def _names(ids: Sequence[Any]) -> str:
+    """Ids between commas. As in CSV, one that could be misread is quoted."""
+    names = [label(key, 200) for key in ids[:_MOST_FAILURES]]
+    for at, name in enumerate(names):
+        if _MISREAD.search(name):
+            names[at] = '"' + name.replace('"', '""') + '"'
+    rest = len(ids) - len(names)
+    return ", ".join(names) + (f" and {rest:,} more" if rest else "")

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from jbf.cli import COMMANDS
+from jbf.cli.output import say
 from jbf.data import ReadOptions
 from jbf.errors import JbfError
 from jbf.experiments import keys
@@ -74,6 +75,8 @@ class Parser(argparse.ArgumentParser):
         arguments, rest = self.parse_known_args(_joined(argv[:split]))
         for unknown in (it for it in rest if it.startswith("-") and it != "-"):
             raise JbfError(f"There is no option {unknown}. {self._hint(unknown)}")
+        if rest and not self.operands:
+            self.error(f"{self.prog} takes no file and no settings, so drop {rest[0]}")
         operands = [it for it in rest if not is_override(it)] + argv[split + 1 :]
         self._count(operands)
         for at, name in enumerate(self.operands):
@@ -119,10 +122,13 @@ def parser_for(command: str) -> Parser:
 
 
 def config_of(arguments: argparse.Namespace) -> Config:
-    """The checked config of a command: its file, then KEY=VALUE, then flags and DATA."""
-    from jbf.cli.output import say
+    """The checked config of a command."""
+    return unchecked_config(arguments).check()
 
-    config = Config.load(arguments.config, arguments.overrides).check()
+
+def unchecked_config(arguments: argparse.Namespace) -> Config:
+    """A command's file, then KEY=VALUE, then flags and DATA."""
+    config = Config.load(arguments.config, arguments.overrides)
     if config.left_out:
         say(f"note: left out {', '.join(config.left_out)}, which the new kind does not take.")
     return config

@@ -3,7 +3,7 @@
 from jbf import Fit
 from jbf.cli.output import say
 from jbf.data import Panel
-from jbf.experiments import jobs
+from jbf.experiments import jobs, saved_fit
 from jbf.experiments.config import Config
 
 
@@ -16,6 +16,6 @@ def panel_of(config: Config) -> Panel:
 def fit_of(config: Config) -> Fit:
     if not jobs.names_saved_fit(config):
         return jobs.fit(config, panel_of(config))
-    fit = jobs.load(config, jobs.data_path(config))
+    fit = saved_fit.load(config, jobs.data_path(config))
     say(f"Loaded {config.data.path}: {fit!r}.")
     return fit

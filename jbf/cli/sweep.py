@@ -4,7 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from jbf.cli.output import emit, say
-from jbf.cli.parser import Parser
+from jbf.cli.parser import Parser, unchecked_config
 from jbf.data.notes import counted
 from jbf.errors import JbfError
 
@@ -18,7 +18,6 @@ def declare(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from jbf.experiments.config import Config
     from jbf.experiments.sweep import sweep
     from jbf.experiments.sweep_plot import plot_sweep
 
@@ -26,7 +25,7 @@ def run(arguments: Namespace) -> int:
     if folder.is_file():
         raise JbfError(f"{folder} is a file. Give --output a folder.")
     # Each run's config is checked instead of this one, whose kinds may be swept.
-    config = Config.load(arguments.config, arguments.overrides)
+    config = unchecked_config(arguments)
     outcome = sweep(config, folder, retry=arguments.retry)
     table, picture = outcome.ranked, folder / "results.png"
     failed = table.filter(status="failed")

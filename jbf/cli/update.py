@@ -2,9 +2,10 @@
 
 from argparse import Namespace
 
-from jbf.cli.output import check_outputs, emit, say, tell
+from jbf.cli.output import check_outputs, emit, say, staged, tell
 from jbf.cli.parser import Parser, config_of
 from jbf.data.notes import counted
+from jbf.errors import JbfError
 
 
 def declare(parser: Parser) -> None:
@@ -18,15 +19,24 @@ def declare(parser: Parser) -> None:
 
 def run(arguments: Namespace) -> int:
     from jbf.cli.lock import locked
-    from jbf.experiments import jobs
+    from jbf.data import write_table
+    from jbf.experiments import jobs, saved_fit
 
-    config, target = config_of(arguments), arguments.output or arguments.model
-    check_outputs([arguments.model], arguments.surprises)
-    check_outputs(config.inputs, arguments.surprises, file=target)
+    config = config_of(arguments)
+    target = arguments.model if arguments.output is None else arguments.output
+    file = None if arguments.surprises == "-" else arguments.surprises
+    if jobs.names_saved_fit(config):
+        raise JbfError(f"{arguments.data} is a saved model. Give MODEL first, then the new rows.")
+    check_outputs([arguments.model], file)
+    check_outputs(config.inputs, file, file=target)
     with locked(target):
-        fit, surprises = jobs.update(config, jobs.load(config, arguments.model))
-        fit.save(target)
+        old = saved_fit.load(config, arguments.model, reads_rows=True)
+        fit, surprises = jobs.update(config, old)
+        # Once the model has seen these rows, no second call could give their surprises.
+        with staged(file, lambda temporary: write_table(surprises, temporary)):
+            fit.save(target)
     say(f"Added {counted(surprises.height, 'value')} to {target}: {fit!r}.")
     status = tell(fit.notes, fit.status)
-    emit(surprises, arguments.surprises)
+    if file is None:
+        emit(surprises)
     return status

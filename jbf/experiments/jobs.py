@@ -10,7 +10,6 @@ from jbf.data import Panel, ReadOptions, read_panel
 from jbf.data.notes import label
 from jbf.errors import JbfError
 from jbf.experiments.config import Config
-from jbf.experiments.keys import ROLES
 
 if TYPE_CHECKING:
     import polars as pl
@@ -18,8 +17,6 @@ if TYPE_CHECKING:
     from jbf import Fit, Forecast
     from jbf.api.backtest_result import Backtest
     from jbf.models.protocol import Prior
-
-_FIXED_BY_FITTING = {role: f"{role}." for role in ROLES} | {"season": "data.season"}
 
 
 def data_path(config: Config) -> str:
@@ -69,28 +66,6 @@ def setup(config: Config, panel: Panel) -> Setup:
 def fit(config: Config, panel: Panel) -> "Fit":
     """The config's model, fitted."""
     return jbf.fit(panel, origin=config.forecast.origin, **modelling(config))
-
-
-def load(config: Config, path: str) -> "Fit":
-    """A saved fit. Settings that only a new fit could follow are refused, never ignored."""
-    loaded = jbf.load(path, device=config.device, limits=config.limits)
-    if not isinstance(loaded, jbf.Fit):
-        raise JbfError(
-            f"{label(path, 200)} is a prior, not a fitted model. Give the data, and prior.path="
-            f"{label(path, 200)}."
-        )
-    fixed, given = loaded._state.setup, modelling(config)
-    if isinstance(given["prior"], str):
-        given["prior"] = storage.load_prior(given["prior"])
-    for name, prefix in _FIXED_BY_FITTING.items():
-        saved, is_set = getattr(fixed, name), any(key.startswith(prefix) for key in config.settings)
-        is_default = getattr(given[name], "kind", None) == "learned" and saved.kind == "trained"
-        if is_set and not is_default and repr(given[name]) != repr(saved):
-            raise JbfError(
-                f"{label(path, 200)} was fitted with the {name} {saved!r}, and cannot take "
-                f"{given[name]!r}. Drop that setting, or fit the data again."
-            )
-    return loaded
 
 
 def forecast(config: Config, fitted: "Fit") -> "Forecast":
@@ -151,8 +126,5 @@ def tune(config: Config, panel: Panel) -> "Prior":
 
 def update(config: Config, fitted: "Fit") -> tuple["Fit", "pl.DataFrame"]:
     """The fit after the config's data, and how surprising each new value was."""
-    path = data_path(config)
-    if names_saved_fit(config):
-        raise JbfError(f"{label(path, 200)} is a saved model. Give MODEL first, then the new rows.")
-    updated: Any = fitted.update(path, **config.data.reading)
+    updated: Any = fitted.update(data_path(config), **config.data.reading)
     return updated, updated._arrival.surprises()

@@ -54,6 +54,15 @@ def test_backtest(cli, stores):
     assert Path("cover.png").stat().st_size
 
 
+def test_a_backtest_calls_failed_only_the_series_with_no_window(cli, stores):
+    left = pl.int_range(pl.len(), 0, -1).over("store")
+    lengths = pl.col("store").replace_strict({"b": 3, "e": 8}, default=40)
+    stores.filter(left <= lengths).write_csv("stores.csv")
+    result = cli(f"backtest stores.csv {AR} --horizon 4 --windows 2")
+    assert result.status == 1 and "note: 2 series (b, e): 3 windows left out" in result.err
+    assert result.err.splitlines()[-1].startswith("failed: series b: ")
+
+
 def test_a_tuned_prior_is_saved_and_used(cli, refused, stores):
     result = cli("tune stores.csv model=constant --steps 5 --horizon 2 -o mine.prior --plot c.svg")
     assert result.status == 0 and Path("c.svg").stat().st_size

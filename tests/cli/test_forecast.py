@@ -93,6 +93,13 @@ def test_a_failed_series_is_named_and_the_rest_are_written(cli, stores):
     assert set(result.table.drop_nulls()["store"]) == set("acdf")
 
 
+def test_failed_ids_that_hold_commas_can_be_told_apart(cli, stores):
+    sales = pl.when(pl.col("store").is_in(["b", "a", "e"])).then(None).otherwise("sales")
+    names = pl.col("store").replace({"b": "Smith, J", "e": '9" nail'})
+    stores.with_columns(names, sales=sales).write_csv("stores.csv")
+    assert """3 series ("Smith, J", a, "9"" nail"): no""" in cli(f"forecast stores.csv {AR}").err
+
+
 def test_totals_shifts_and_sums_match_the_python_calls(cli, stores):
     fit = jbf.fit("regions.csv", jbf.AR(2), id=["region", "store"])
     forecast = fit.forecast(12)

@@ -47,11 +47,24 @@ def test_output_leaves_the_model_as_it_is(cli, saved):
     assert pl.read_csv("surprises.csv").height == 12
 
 
+def test_the_model_is_updated_only_if_its_surprises_can_be_written(refused, saved, monkeypatch):
+    monkeypatch.setattr("jbf.data.write._EXCEL_ROWS", 5)
+    assert "sheet" in refused("update model.jbf new.csv --surprises surprises.xlsx")
+
+
+def test_a_saved_model_takes_only_the_reading_that_it_was_fitted_with(cli, refused, saved):
+    for flag in ("--target cost", "--regressor price", "--id region", "--absent zero"):
+        assert "fit the data again" in refused(f"forecast model.jbf {flag}")
+    same = "--target SALES --id store --time month --absent missing --sheet 2"
+    assert cli(f"forecast model.jbf {same}").status == 0
+
+
 def test_what_a_saved_model_cannot_do_is_refused(cli, refused, saved):
     assert "fit the data again" in refused("forecast model.jbf model=ar model.p=3")
     assert "fit the data again" in refused("forecast model.jbf --season 4")
     assert cli(f"forecast model.jbf {AR}").status == 0
     assert "Give the data themselves" in refused("backtest model.jbf")
+    assert "Give MODEL first" in refused("update new.csv model.jbf")
     assert "overwrite" in refused("update model.jbf new.csv --output new.csv")
     pl.read_csv("old.csv").tail(1).with_columns(sales=1.0).write_csv("revised.csv")
     assert "refit" in refused("update model.jbf revised.csv")

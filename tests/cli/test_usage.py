@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import jbf
@@ -54,6 +55,9 @@ def test_version(cli):
         ("forecast sales.csv --output ./", "never replaced"),
         ("fit sales.csv", "--output"),
         ("fit sales.csv --output sales.csv", "overwrite the input"),
+        ("fit sales.csv --output models/", "no file name"),
+        ("update a.jbf sales.csv --output=", "no file name"),
+        ("devices device.platform=gpu", "drop device.platform=gpu"),
         ("fit sales.csv --output a.png --plot a.png", "Two outputs"),
         ("update sales.csv", "DATA is missing"),
         ("update sales.csv link.csv --output new.jbf", "not a file that jbf saved"),
@@ -86,6 +90,7 @@ def test_an_error_cannot_command_the_terminal(refused):
         (MemoryError, 2, "out of memory"),
         (OSError(28, "No space left on device"), 2, "No space left"),
         (ZeroDivisionError, 2, "JBF_DEBUG=1"),
+        (pl.exceptions.PanicException, 2, "JBF_DEBUG=1"),
     ],
 )
 def test_nothing_ends_in_a_traceback(cli, monkeypatch, capsys, fault, status, said):
