@@ -73,6 +73,11 @@ def impulse_response(numerator: Polynomial, denominator: Polynomial, count: int)
     return divide(numerator.at(range(count)), denominator)
 
 
+def running_sum(values: Float[Array, "time ..."]) -> Float[Array, "time ..."]:
+    """`cumsum` over time. On wide rows a loop is several times faster than XLA's own."""
+    return jax.lax.scan(lambda total, row: (total + row,) * 2, jnp.zeros_like(values[0]), values)[1]
+
+
 def total_variances(psi: Float[Array, "horizon ..."], start: Int[Array, ""]) -> Array:
     """The variance of the sum from step `start` to each step, for errors of variance 1.
 

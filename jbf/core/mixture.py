@@ -90,7 +90,9 @@ class Mixture(NamedTuple):
             side = jnp.where(probability > 0.5, -1, 1).astype(probability.dtype)
             tail = jnp.where(probability > 0.5, 1 - probability, probability)
             # Without a warp the law can be centred first, so that a narrower dtype loses nothing.
-            centre = jax.lax.stop_gradient(self.bulk()[0]) if self.warp is None else 0 * self.origin
+            centre = (
+                jax.lax.stop_gradient(self._bulk()[0]) if self.warp is None else 0 * self.origin
+            )
             problem = (self._replace(loc=self.loc - centre[:, None], first=None), tail, side)
             problem = jax.tree.map(lambda x: x.astype(search_dtype or tail.dtype), problem)
             result = self.origin + centre + _solve(*problem).astype(tail.dtype)
@@ -113,7 +115,7 @@ class Mixture(NamedTuple):
             return result
         return result.at[:1].set(self.first.log_density(values[:1]))
 
-    def bulk(self) -> tuple[Float[Array, " horizon"], Float[Array, " horizon"]]:
+    def _bulk(self) -> tuple[Float[Array, " horizon"], Float[Array, " horizon"]]:
         """A rough centre (above `origin`) and spread, which a few explosive components leave be."""
         loc = self._unwarp(self.loc)
         scale = self.scale
@@ -167,7 +169,7 @@ def _solve(law: Mixture, tail: Float[Array, ""], side: Float[Array, ""]) -> Arra
     the product of its last two misses, and three evaluations usually suffice.
     """
     target = side * student.rough_normal_quantile(tail)
-    centre, spread = law.bulk()
+    centre, spread = law._bulk()
     precision = jnp.finfo(centre.dtype)
     tolerance = float(precision.eps) ** 0.62
 
@@ -203,10 +205,15 @@ def _solve(law: Mixture, tail: Float[Array, ""], side: Float[Array, ""]) -> Arra
 
 
 def _halve(low: Array, high: Array) -> Array:
-    """The middle of a bracket on a log-like scale, which finds the order of magnitude first."""
-    middle = (jnp.arcsinh(low) + jnp.arcsinh(high)) / 2
-    narrow = high - low < jnp.minimum(jnp.abs(low), jnp.abs(high))
-    return jnp.where(narrow, (low + high) / 2, jnp.sinh(middle))
+    """The middle of a bracket on a log-like scale, which finds the order of magnitude first.
+
+    It is the geometric mean, after x ↦ 1 + x above 0 and 1/(1 − x) below. That needs only square
+    roots, which vectorise.
+    """
+    lower, upper = (jnp.sqrt(jnp.where(x > 0, 1 + x, 1 / (1 - x))) for x in (low, high))
+    middle = lower * upper
+    narrow = high - low < jnp.maximum(jnp.minimum(jnp.abs(low), jnp.abs(high)), 1)
+    return jnp.where(narrow, (low + high) / 2, jnp.where(middle > 1, middle - 1, 1 - 1 / middle))
 
 
 @_solve.defjvp

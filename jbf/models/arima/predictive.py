@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jbf.core.draws import paired_normals
-from jbf.core.filters import convolve, divide, impulse_response, total_variances
+from jbf.core.filters import convolve, divide, impulse_response, running_sum, total_variances
 from jbf.core.mixture import Mixture
 from jbf.models.arima.terms import Equation, Terms
 
@@ -39,7 +39,7 @@ class ARIMAPredictive:
     def marginals(self) -> Mixture:
         """Step h has the squared scale σ² Σ ψⱼ² over j < h."""
         scenarios, dof = self.components()
-        spread = jnp.sqrt(jnp.cumsum(self._psi(scenarios) ** 2, axis=0))
+        spread = jnp.sqrt(running_sum(self._psi(scenarios) ** 2))
         law = Mixture.even(scenarios.mean, scenarios.noise[None] * spread, dof)
         return law if self.first is None else law._replace(first=self.first())
 

@@ -25,9 +25,9 @@ class Factor(NamedTuple):
     upper: Float[Array, "component time time+horizon"]
     """Lᵀ: row t is what the innovation at t adds to every change."""
     whitener: Float[Array, "component time time"]
-    """L⁻¹: row t is the filter that gives the innovation at t. It carries no gradient."""
-    lead: Float[Array, "component time time"]
-    """Row t is what that innovation adds to the level then and in the next `LEAD` − 1 steps."""
+    """L⁻ᵀ: row t is what the change at t adds to every innovation. It carries no gradient."""
+    lead: Float[Array, "LEAD component time"]
+    """Entry j is what the innovation j steps earlier adds to the level at each time."""
     scale: Float[Array, "component time"]
     """The diagonal of L: the standard deviation of each one-step error."""
     variance: Float[Array, "time+1 component horizon"]
@@ -47,8 +47,8 @@ class Factor(NamedTuple):
         return jax.lax.custom_linear_solve(
             product("kt,kts->ks", self.upper[:, :, : changes.shape[1]]),
             changes,
-            solve=product("ks,kts->kt", self.whitener),
-            transpose_solve=product("kt,kts->ks", self.whitener),
+            solve=product("kt,kts->ks", self.whitener),
+            transpose_solve=product("ks,kts->kt", self.whitener),
         )
 
     def extend(
@@ -62,7 +62,9 @@ class Factor(NamedTuple):
         self, innovations: Float[Array, "component time"]
     ) -> Float[Array, "component time"]:
         """The error of the level at each time, as forecast `LEAD` steps before."""
-        return jnp.einsum("kt,kts->ks", innovations, self.lead, precision="highest")
+        padded = jnp.pad(innovations, ((0, 0), (LEAD, 0)))
+        earlier = (padded[:, LEAD - j : -j] * self.lead[j] for j in range(1, LEAD))
+        return sum(earlier, innovations * self.lead[0])
 
 
 def factorise(autocovariance: Float[Array, "component time+horizon"], time: int) -> Factor:
@@ -82,12 +84,12 @@ def factorise(autocovariance: Float[Array, "component time+horizon"], time: int)
 
     last = _variance_ahead((column[:, :horizon], rest[:, :horizon]))
     _, variance = jax.lax.scan(earlier, last, response, reverse=True)
-    band = jnp.swapaxes(response[:, :, :LEAD], 0, 1)
+    lead = [jnp.pad(response[: time - j, :, j].T, ((0, 0), (j, 0))) for j in range(LEAD)]
     return Factor(
         _staggered(jnp.swapaxes(columns, 0, 1)),
         _levinson(jax.lax.stop_gradient(reflections)),
-        _staggered(jnp.pad(band, ((0, 0), (0, 0), (0, time - LEAD)))),
-        band[:, :, 0],
+        jnp.stack(lead),
+        lead[0],
         jnp.concatenate([variance, last[None]]),
     )
 
@@ -108,7 +110,7 @@ def _reflection(generator: _Generator) -> Float[Array, "component 1"]:
 
 
 def _levinson(reflections: Float[Array, "time component 1"]) -> Float[Array, "component time time"]:
-    """L⁻¹, from the partial autocorrelations. Each row's mirror image is carried beside it."""
+    """L⁻ᵀ, from the partial autocorrelations. Each filter's mirror image is carried beside it."""
 
     def step(rows: tuple[Array, Array], reflection: Array) -> tuple[tuple[Array, Array], Array]:
         row, mirror = rows
@@ -117,7 +119,7 @@ def _levinson(reflections: Float[Array, "time component 1"]) -> Float[Array, "co
         return ((later - reflection * mirror) * grow, (mirror - reflection * later) * grow), row
 
     first = jnp.zeros_like(reflections[:, :, 0].T).at[:, 0].set(1)
-    return jnp.swapaxes(jax.lax.scan(step, (first, first), reflections)[1], 0, 1)
+    return jnp.moveaxis(jax.lax.scan(step, (first, first), reflections)[1], 0, 2)
 
 
 def _variance_ahead(generator: _Generator) -> Float[Array, "component horizon"]:

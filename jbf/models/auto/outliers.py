@@ -42,8 +42,7 @@ def find_disturbances(
     time = jnp.arange(size, dtype=jnp.int32)
     length = jnp.sum(inside, dtype=jnp.int32)
     count = jnp.sum(observed, dtype=dtype)
-    signatures = jnp.concatenate([models.pulse, models.step], axis=1)
-    norms = jnp.einsum("s,kts->kt", inside.astype(dtype), signatures**2, precision="highest")
+    signatures, norms = models.signatures, models.energy[length - 1]
     # A shift at either end cannot be told from an outlier.
     allowed = jnp.concatenate([observed, observed & (time > 1) & (time < length - 1)])
     reciprocal = jnp.where(allowed[None], 1 / (norms + 1e-20), 0)
@@ -53,13 +52,13 @@ def find_disturbances(
 
     def remove(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
         errors, found = state
-        overlap = jnp.einsum("ks,kts->kt", errors, signatures, precision="highest")
+        overlap = jnp.einsum("ks,kst->kt", errors, signatures, precision="highest")
         gains = overlap**2 * reciprocal
         squares = jnp.sum(errors**2, axis=1)
         left = jnp.maximum(squares - jnp.max(gains, axis=1), 1e-5 * squares)
         model = jnp.argmax(models.log_likelihood(left, observed))
         best = jnp.argmax(gains[model])
-        effect = signatures[:, best] * inside[None]
+        effect = signatures[:, :, best] * inside[None]
         estimate = overlap[model, best] * reciprocal[model, best]
         rest = (errors[model] - estimate * effect[model]) ** 2
         distance = jnp.abs(time - best.astype(jnp.int32) % size).astype(dtype)

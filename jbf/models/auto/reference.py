@@ -37,12 +37,19 @@ _GAP_ITERATIONS = 12
 class References(NamedTuple):
     """The linear maps from a history to each model's innovations."""
 
-    pulse: Float[Array, "model time time"]
-    """Row t holds the innovations of a history that is 1 at t and 0 elsewhere."""
     step: Float[Array, "model time time"]
-    """The same for a history that is 1 from t on."""
+    """Row t holds the innovations of a history that is 0 before t and 1 from then on."""
+    signatures: Float[Array, "model time 2*time"]
+    """The rows of `pulse` and then of `step` as columns, in which form XLA multiplies faster."""
+    energy: Float[Array, "time model 2*time"]
+    """Each signature's sum of squares up to each time."""
     log_scale: Float[Array, "model time"]
     """The log standard deviation of each one-step error. The first value has none."""
+
+    @property
+    def pulse(self) -> Float[Array, "model time time"]:
+        """As `step`, for a history that is 1 at t alone."""
+        return jnp.swapaxes(self.signatures[:, :, : self.step.shape[1]], 1, 2)
 
     def whiten(
         self, values: Float[Array, "#model time"], inside: Bool[Array, " time"]
@@ -69,9 +76,11 @@ def references(seasons: Seasons, length: int, dtype: jnp.dtype) -> References:
     }
     time = length - 1
     factor = factorise(autocovariance(parameters, seasons, time + LEAD).total, time)
-    step = jnp.pad(jnp.swapaxes(factor.whitener, 1, 2), ((0, 0), (1, 0), (1, 0)))
+    step = jnp.pad(factor.whitener, ((0, 0), (1, 0), (1, 0)))
     pulse = -jnp.diff(step, axis=1, append=jnp.zeros_like(step[:, :1]))
-    return References(pulse, step, jnp.pad(jnp.log(factor.scale), ((0, 0), (1, 0))))
+    signatures = jnp.swapaxes(jnp.concatenate([pulse, step], axis=1), 1, 2)
+    energy = jnp.cumsum(jnp.swapaxes(signatures, 0, 1) ** 2, axis=0)
+    return References(step, signatures, energy, jnp.pad(jnp.log(factor.scale), ((0, 0), (1, 0))))
 
 
 def interpolate(
@@ -84,9 +93,8 @@ def interpolate(
     after = jax.lax.cummin(jnp.where(observed, time, size), reverse=True)
     before, after = jnp.where(before < 0, after, before), jnp.where(after < size, after, before)
     known = jnp.where(observed, values, 0)
-    share = (time - before).astype(values.dtype) / jnp.maximum(after - before, 1).astype(
-        values.dtype
-    )
+    width = jnp.maximum(after - before, 1).astype(values.dtype)
+    share = (time - before).astype(values.dtype) / width
     left, right = (jnp.take(known, index, mode="clip") for index in (before, after))
     return left + share * (right - left)
 

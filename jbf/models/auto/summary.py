@@ -21,7 +21,7 @@ def favoured(bank: Bank, seasons: Seasons, posterior: Weighed) -> dict[str, Floa
     time = changes.shape[1]
     terms = autocovariance(bank.parameters, seasons, time)
     dual = jnp.einsum(
-        "kt,kts->ks", components.innovations, bank.factor.whitener, precision="highest"
+        "ks,kts->kt", components.innovations, bank.factor.whitener, precision="highest"
     )
     dual = jnp.fft.rfft(dual, 2 * time)
 

@@ -1,7 +1,7 @@
 """The future of an autoregression (Varga): a mixture over its coefficients, or simulated paths."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,12 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jbf.core.conditional import conditional_law
 from jbf.core.conjugate import Belief
 from jbf.core.draws import normal_nodes, paired_normals
-from jbf.core.filters import total_variances
+from jbf.core.filters import running_sum, total_variances
 from jbf.core.mixture import Mixture
 from jbf.models.linear.ar_moments import predictive_moments
 from jbf.models.series import Future
 
-Push = Callable[[Int[Array, ""]], Float[Array, " draw"]]
+Push = Callable[[Int[Array, ""]], Float[Array, "*draw"]]
 """What is added to each draw at a step, apart from its lags."""
 
 FEW_NODES = 64
@@ -37,7 +37,7 @@ class ARPredictive(NamedTuple):
     def marginals(self) -> Mixture:
         """Given the coefficients, step h is normal or t, with squared scale σ²Σψⱼ² over j < h."""
         mean, psi, sigma, dof = self._components()
-        law = Mixture.even(mean, sigma[None] * jnp.sqrt(jnp.cumsum(psi**2, axis=0)), dof)
+        law = Mixture.even(mean, sigma[None] * jnp.sqrt(running_sum(psi**2)), dof)
         return law._replace(first=self._first_step())
 
     def totals(self, start: Int[Array, ""]) -> Mixture:
@@ -50,20 +50,20 @@ class ARPredictive(NamedTuple):
     def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
         """Draws the precision, then the coefficients, then the future."""
         keys, dtype = jax.random.split(key), self.lags.dtype
-        coefs, sigma, lags = self._draw(paired_normals(keys[0], self._dimensions, count, dtype))
+        horizon, half = self.future.horizon, (count + 1) // 2
+        draws = self._draw(paired_normals(keys[0], self._dimensions, 2 * half, dtype))
+        coefs, sigma, lags = (x.reshape(*x.shape[:-1], 2, half) for x in draws)
         # The errors are paired too, inside the loop, so that only half of them are ever stored.
-        half = jax.random.normal(keys[1], (self.future.horizon, (count + 1) // 2), jnp.float32)
+        errors = jax.random.normal(keys[1], (horizon, 1, half), jnp.float32)
+        signed = sigma * jnp.array([[1], [-1]], dtype)
         phi, drive = self._dynamics(coefs)
-
-        def push(step: Array) -> Array:
-            return drive(step) + sigma * jnp.concatenate([half[step], -half[step]])[:count]
-
-        return _recursion(phi, lags, push, self.future.horizon).T
+        paths = _recursion(phi, lags, lambda step: drive(step) + signed * errors[step], horizon)
+        return paths.reshape(horizon, -1)[:, :count].T
 
     def for_sampling(self) -> "ARPredictive":
         """The same law, set to draw paths in float32. The belief is still solved in full."""
         narrow = jax.tree.map(lambda x: x.astype(jnp.float32), self[1:4])
-        return ARPredictive(self.belief, *narrow, self.nodes)  # type: ignore[call-arg]
+        return ARPredictive._make([self.belief, *narrow, self.nodes])
 
     def conditional(self) -> Mixture:
         """The law of each step, once the earlier ones have come in at their expected values."""
@@ -129,7 +129,7 @@ class ARPredictive(NamedTuple):
         phi, drive = self._dynamics(coefs)
         return _recursion(phi, lags, drive, self.future.horizon)
 
-    def _dynamics(self, coefs: Float[Array, "coef draw"]) -> tuple[Float[Array, "lag draw"], Push]:
+    def _dynamics(self, coefs: Float[Array, "coef ..."]) -> tuple[Float[Array, "lag ..."], Push]:
         """A shift λ adds (1 − Σφ)λ to each draw's intercept, so its long-run mean moves by λ."""
         phi, gamma = coefs[1 : 1 + len(self.lags)], coefs[1 + len(self.lags) :]
         regressors, shift = jax.tree.map(jnp.asarray, self.future)
@@ -137,7 +137,7 @@ class ARPredictive(NamedTuple):
 
         def drive(step: Array) -> Array:
             level = coefs[0] + shift[step] * share
-            return level + regressors[step] @ gamma if len(gamma) else level
+            return level + jnp.tensordot(regressors[step], gamma, 1) if len(gamma) else level
 
         return phi, drive
 
@@ -149,12 +149,15 @@ def _psi_weights(phi: Float[Array, "lag draw"], horizon: int) -> Float[Array, "h
 
 
 def _recursion(
-    phi: Float[Array, "lag draw"], lags: Float[Array, "lag draw"], push: Push, horizon: int
-) -> Float[Array, "horizon draw"]:
-    def advance(lags: Array, step: Array) -> tuple[Array, Array]:
-        # XLA fuses a few products written out, where a reduction would store them first.
-        pull = sum(map(jnp.multiply, phi, lags)) if len(phi) <= 4 else jnp.sum(phi * lags, axis=0)
-        value = jnp.clip(push(step) + pull, -_BOUND, _BOUND)
-        return jnp.concatenate([value[None], lags])[:-1], value
+    phi: Float[Array, "lag *draw"], lags: Float[Array, "lag *draw"], push: Push, horizon: int
+) -> Float[Array, "horizon *draw"]:
+    # A few lags go fastest as separate arrays: XLA vectorises no concatenation.
+    few = len(phi) <= 4
 
-    return jax.lax.scan(advance, lags, jnp.arange(horizon, dtype=jnp.int32))[1]
+    def advance(lags: Any, step: Array) -> tuple[Any, Array]:
+        pull = sum(map(jnp.multiply, phi, lags)) if few else jnp.sum(phi * lags, axis=0)
+        value = jnp.clip(push(step) + pull, -_BOUND, _BOUND)
+        return ((value, *lags) if few else jnp.concatenate([value[None], lags]))[:-1], value
+
+    start = tuple(lags) if few else lags
+    return jax.lax.scan(advance, start, jnp.arange(horizon, dtype=jnp.int32))[1]
