@@ -3,6 +3,7 @@
 To list something new, run this file as a script.
 """
 
+import dataclasses
 import inspect
 from pathlib import Path
 
@@ -21,7 +22,8 @@ def parameters(name, function):
     """A line for each parameter, so that adding a keyword leaves the others' lines alone."""
     yield name
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        bare = parameter.replace(annotation=parameter.empty)
+        bare = str(parameter.replace(annotation=parameter.empty))
+        bare = bare.replace(repr(dataclasses.MISSING), "MISSING")
         where = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else f"place {place}"
         if parameter.name != "self":
             yield f"{name}({bare}) {where}"

@@ -13,9 +13,9 @@ from jbf.api.device import Device
 from jbf.api.estimate import origin_period
 from jbf.api.replay import LEVELS, Replay, Windows, window_starts
 from jbf.api.setup import Setup
-from jbf.api.storage import PathLike
 from jbf.api.tune_options import TuneOptions
 from jbf.data import Limits, Panel, read_panel
+from jbf.data.files import PathLike
 from jbf.errors import JbfError, JbfWarning
 from jbf.models.protocol import Finding, Inference, Model, Prior
 
@@ -66,12 +66,18 @@ def backtest(
     limits.check("horizon", horizon, "The horizon")
     limits.check("grid", step * (windows - 1), "The distance from the first origin to the last")
     panel = read_panel(data, read_options(reading), limits)
-    if not len(panel):
-        raise JbfError("The data hold no series to backtest. Check the file or the table.")
     size = len(panel) * windows * horizon * len(LEVELS)
     limits.check("result_values", size, "Series x windows x horizon x quantiles")
-    settings = {"season": season, "inference": inference, "device": chosen, "limits": limits}
-    setup = Setup.of(panel, model, prior, seed=seed, **settings)  # type: ignore[arg-type]
+    setup = Setup.of(
+        panel,
+        model,
+        prior,
+        season=season,
+        inference=inference,
+        seed=seed,
+        device=chosen,
+        limits=limits,
+    )
     floor = setup.bound.floors_at_zero if floor is None else bool(floor)
 
     last = origin_period(origin, panel)

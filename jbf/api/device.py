@@ -9,13 +9,17 @@ from typing import Any, Literal, get_args
 import jax
 import numpy as np
 
+from jbf.api.arguments import whole
 from jbf.errors import JbfError
 
 Platform = Literal["auto", "cpu", "gpu", "tpu"]
 Precision = Literal["auto", "float32", "float64"]
 
 _CPU_CHUNK_BYTES = 2**24  # Small enough to stay in the cache, large enough to hide the dispatch.
-_EXTRAS = {"gpu": "cuda", "tpu": "tpu"}
+_REMEDIES = {
+    "gpu": "Install JAX for it with `pip install 'jax[cuda13]'`",
+    "tpu": "Install JAX for it with `pip install 'jax[tpu]'`",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,9 +43,8 @@ class Device:
                     f"The device's {name} is {getattr(self, name)!r}; "
                     f"choose from {', '.join(get_args(choices))}."
                 )
-        size = self.chunk_size
-        if size is not None and (not isinstance(size, int | np.integer) or size < 1):
-            raise JbfError(f"chunk_size is {size!r}; it must be a whole number from 1 up.")
+        if self.chunk_size is not None:
+            whole(self.chunk_size, "chunk_size")
 
     @classmethod
     def of(cls, device: Any = "auto", dtype: Any = None, chunk_size: int | None = None) -> "Device":
@@ -66,12 +69,7 @@ class Device:
         try:
             return jax.local_devices(backend=None if self.platform == "auto" else self.platform)
         except RuntimeError:
-            extra = _EXTRAS.get(self.platform)
-            remedy = (
-                f"Install JAX for it with `pip install '.[{extra}]'`"
-                if extra
-                else "Unset JAX_PLATFORMS"
-            )
+            remedy = _REMEDIES.get(self.platform, "Unset JAX_PLATFORMS")
             raise JbfError(
                 f"The device {self.platform} was asked for, but JAX finds none. {remedy}, or "
                 "choose another (device.platform=auto on the command line)."

@@ -11,15 +11,10 @@ from jbf.api.scaling import Scaling
 from jbf.api.setup import Setup
 from jbf.api.state import FitState, PerSeries, Tally
 from jbf.data import Panel
-from jbf.errors import JbfError
 
 
 def estimate(panel: Panel, setup: Setup, origin: Any = None) -> FitState:
     """Fits every series on its values up to `origin`. Failures become findings, never errors."""
-    if not len(panel):
-        raise JbfError(
-            "The data hold no series. Check the file, or the filter that made the table."
-        )
     period = origin_period(origin, panel)
     if period is not None:
         periods = np.repeat(panel.starts - panel.offsets[:-1], panel.lengths)

@@ -31,12 +31,8 @@ class Kept:
     def __init__(
         self, folder: Path, function: Callable[..., Any], static: tuple[int, ...], options: Any
     ) -> None:
-        self._folder, self._function, self._static, self._options = (
-            folder,
-            function,
-            static,
-            options,
-        )
+        self._folder, self._function = folder, function
+        self._static, self._options = static, options
         self._loaded: dict[Any, Any] = {}
         self._loading = threading.Lock()
 

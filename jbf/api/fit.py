@@ -1,7 +1,6 @@
 """`fit`, and the object that it returns."""
 
 import dataclasses
-import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,13 +21,12 @@ from jbf.api.state import FitState
 from jbf.api.status import judge
 from jbf.api.summary import Summary, residual_table, summarise
 from jbf.data import Limits, Note, read_panel
+from jbf.data.files import PathLike
 from jbf.errors import JbfError
 from jbf.models.protocol import Inference, Model, Prior
 
 if TYPE_CHECKING:
     from jbf.api.update import Arrival
-
-PathLike = str | os.PathLike[str]
 
 
 class StudentT(NamedTuple):
@@ -236,8 +234,7 @@ class Fit:
         save(self._state, path)
 
     def __repr__(self) -> str:
-        failed = np.count_nonzero(~self._verdict.ok)
-        suffix = f", {failed:,} failed" if failed else ""
+        suffix = self._verdict.failures
         return f"Fit({self.model!r}, {len(self.ids):,} series, season {self.season}{suffix})"
 
     def _repr_html_(self) -> str:

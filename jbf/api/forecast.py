@@ -224,8 +224,7 @@ class Forecast:
         return jbf.data.to_native(self._table(quantiles), self._history.layout)
 
     def __repr__(self) -> str:
-        failed = np.count_nonzero(~self._verdict.ok)
-        suffix = f", {failed:,} failed" if failed else ""
+        suffix = self._verdict.failures
         return f"Forecast({len(self.ids):,} series, horizon {self.horizon}{suffix})"
 
     def _repr_html_(self) -> str:

@@ -84,8 +84,7 @@ def sums(forecast: Forecast, by: Any = None) -> Forecast:
         f"({listing(history.ids[~ok & (owner >= 0)])}). Mend them, or map them to None in by.",
         fatal=True,
     )
-    clean = Verdict(np.full(len(ids), "ok", object), np.ones(len(ids), bool), notes, ())
-    verdict = clean.extended({lost: failed}, summed).announce()
+    verdict = Verdict.clean(len(ids), notes).extended({lost: failed}, summed).announce()
     source = GroupSums(forecast._law, owner, forecast.horizon).only(np.flatnonzero(~failed))
     law = SampledLaw(source, len(ids), forecast._count, forecast._seed)
     return dataclasses.replace(

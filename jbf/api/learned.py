@@ -7,12 +7,8 @@ from jbf.api.storage import load_prior
 from jbf.models.protocol import Prior
 
 
-def learned_prior(season: int) -> Prior:
-    """What `Learned()` stands for. One prior holds the components of every season."""
-    return _shipped()
-
-
 @functools.cache
-def _shipped() -> Prior:
+def learned_prior() -> Prior:
+    """The numbers of `Auto`'s default prior, which serves every season."""
     with resources.as_file(resources.files("jbf") / "priors" / "auto.safetensors") as path:
         return load_prior(path)

@@ -1,4 +1,4 @@
-"""A fit as a stored header and arrays, and back. The layout is described in docs/formats.md."""
+"""A fit as a stored header and arrays, and back. The layout is described in docs/updating.md."""
 
 import dataclasses
 from typing import Any
@@ -12,8 +12,9 @@ from jbf.api.device import Device
 from jbf.api.scaling import Scaling
 from jbf.api.setup import Setup
 from jbf.api.state import FitState, Tally
-from jbf.api.storage import Arrays, PathLike, Stored
+from jbf.api.storage import Arrays, Stored
 from jbf.data import Limits, Panel
+from jbf.data.files import PathLike
 from jbf.errors import JbfError
 
 

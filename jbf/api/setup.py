@@ -13,6 +13,7 @@ from jbf.api.arguments import whole
 from jbf.api.device import Device
 from jbf.api.scaling import BoxCox
 from jbf.data import Limits, Panel
+from jbf.data.files import PathLike
 from jbf.errors import JbfError
 from jbf.models import registry
 from jbf.models.priors import About
@@ -38,7 +39,7 @@ class Setup:
         cls,
         panel: Panel,
         model: Model | None = None,
-        prior: Prior | str | os.PathLike[str] | None = None,
+        prior: Prior | PathLike | None = None,
         *,
         season: int | None = None,
         inference: str | Inference = "conjugate",
@@ -47,29 +48,36 @@ class Setup:
         limits: Limits | None = None,
     ) -> "Setup":
         limits = Limits.of(limits)
+        if not len(panel):
+            raise JbfError(
+                "The data hold no series. Check the file, or the filter that made the table."
+            )
         if isinstance(prior, str | os.PathLike):
             from jbf.api.storage import load_prior
 
             prior = load_prior(prior)
         if model is None:
-            model = registry.lookup("model", "constant" if isinstance(prior, About) else "auto")()  # type: ignore[assignment]
+            family: Any = registry.lookup(
+                "model", "constant" if isinstance(prior, About) else "auto"
+            )
+            model = family()
         if not isinstance(model, Model):
             raise JbfError(f"The model is {model!r}. Pass one such as jbf.Auto() or jbf.AR(2).")
         if not isinstance(prior, Prior | None):
             raise JbfError(f"The prior is {prior!r}. Pass one such as jbf.Jeffreys(), or a path.")
         season = whole(panel.calendar.season if season is None else season, "season")
         limits.check("season", season, "The season")
-        for name, size in model.sizes.items():
-            limits.check(name, size, f"The model's {name}")
-        bound = model.bind(season=season, regressors=panel.regressor_names, inference=inference)
-        for name, size in bound.sizes.items():
-            limits.check(name, size, f"The model's {name}")
+        bound = _bind(model, season, panel.regressor_names, inference, limits)
+        names = bound.parameter_names
+        if taken := {name for name in bound.regressors if names.count(name) > 1}:
+            renamed = tuple(f"{n}_regressor" if n in taken else n for n in bound.regressors)
+            bound = _bind(model, season, renamed, inference, limits)
         prior = bound.default_prior() if prior is None else prior
         bound.check_prior(prior)
         if prior.kind == "learned":
             from jbf.api.learned import learned_prior
 
-            prior = learned_prior(season)
+            prior = learned_prior()
         seed = whole(seed, "seed", 0)
         return cls(model, bound, prior, inference, season, seed, device or Device.of(), limits)
 
@@ -90,6 +98,19 @@ class Setup:
         if type(model).prepare is not Model.prepare:
             prior = _prepared(model, prior, length, horizon)
         return self.device.cast((model, prior))
+
+
+def _bind(
+    model: Model, season: int, regressors: tuple[str, ...], inference: Any, limits: Limits
+) -> Model:
+    """Binding an enormous model is slow, so its sizes are checked before as well as after."""
+
+    def checked(model: Model) -> Model:
+        for name, size in model.sizes.items():
+            limits.check(name, size, f"The model's {name}")
+        return model
+
+    return checked(checked(model).bind(season=season, regressors=regressors, inference=inference))
 
 
 @functools.lru_cache(maxsize=2)

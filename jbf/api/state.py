@@ -53,11 +53,11 @@ class Tally(NamedTuple):
             seen & ~np.isfinite(panel.regressors).all(axis=1),
         )
         counts = (reduce(np.add, mark, 0) for mark in marks)
-        return cls(*counts, reduce(np.fmin, values, np.nan), reduce(np.fmax, values, np.nan))  # type: ignore[call-arg]
+        return cls._make([*counts, *(reduce(end, values, np.nan) for end in (np.fmin, np.fmax))])
 
     def plus(self, other: "Tally") -> "Tally":
         counts = (mine + theirs for mine, theirs in zip(self[:-2], other[:-2], strict=True))
-        return Tally(*counts, np.fmin(self.low, other.low), np.fmax(self.high, other.high))  # type: ignore[call-arg]
+        return Tally._make([*counts, np.fmin(self.low, other.low), np.fmax(self.high, other.high)])
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

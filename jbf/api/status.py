@@ -43,6 +43,16 @@ class Verdict(NamedTuple):
     notes: tuple[Note, ...]
     alarms: tuple[Note, ...]
 
+    @classmethod
+    def clean(cls, count: int, notes: tuple[Note, ...]) -> "Verdict":
+        """Nothing found yet in any of `count` series."""
+        return cls(np.full(count, "ok", object), np.ones(count, bool), notes, ())
+
+    @property
+    def failures(self) -> str:
+        """The end of a `repr`, such as ", 3 failed"."""
+        return "" if self.ok.all() else f", {np.count_nonzero(~self.ok):,} failed"
+
     def extended(self, findings: Findings, panel: Panel) -> "Verdict":
         """With more findings. A failed series hears of its first failure only."""
         status, ok, notes, alarms = self.status.copy(), self.ok, self.notes, self.alarms
@@ -84,8 +94,7 @@ def judge(state: FitState) -> Verdict:
     }
     for finding, hit in state.findings.items():
         findings[finding] = findings.get(finding, False) | hit
-    clean = Verdict(np.full(len(state), "ok", object), np.ones(len(state), bool), state.notes, ())
-    return clean.extended(findings, state.history)
+    return Verdict.clean(len(state), state.notes).extended(findings, state.history)
 
 
 def _sentence(text: str) -> str:

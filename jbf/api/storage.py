@@ -13,6 +13,7 @@ import safetensors
 import safetensors.numpy
 
 from jbf.data import atomic_write
+from jbf.data.files import PathLike
 from jbf.errors import JbfError
 from jbf.models import registry
 from jbf.models.protocol import Prior
@@ -20,7 +21,6 @@ from jbf.models.spec import Spec
 
 FORMAT_VERSION = 1
 
-PathLike = str | os.PathLike[str]
 Arrays = dict[str, np.ndarray]
 
 
@@ -102,8 +102,8 @@ def encode(value: Any, name: str, arrays: Arrays) -> Any:
         if value.kind not in registry.kinds(role):
             raise JbfError(f"To save a {type(value).__name__}, pass it to jbf.pure.register first.")
         options = {key: getattr(value, key) for key in value.options()}
-        if getattr(value, "tuning", None) is not None:
-            options["tuning"] = value.tuning  # type: ignore[attr-defined]
+        if isinstance(value, Prior) and value.tuning is not None:
+            options["tuning"] = value.tuning
         return {role: value.kind, "options": encode(options, name, arrays)["mapping"]}
     if isinstance(value, Mapping):
         return {"mapping": {k: encode(v, f"{name}.{k}", arrays) for k, v in value.items()}}
@@ -136,7 +136,7 @@ def decode(value: Any, arrays: Arrays) -> Any:
     options = decode({"mapping": value["options"]}, arrays)
     tuning = options.pop("tuning", None)
     spec = registry.lookup(role, value[role])(**options)
-    return spec if tuning is None else spec.with_tuning(tuning)  # type: ignore[attr-defined]
+    return spec.with_tuning(tuning) if isinstance(spec, Prior) and tuning is not None else spec
 
 
 def _checksum(header: str, arrays: Arrays) -> str:

@@ -1,6 +1,7 @@
 """What a fit says of its parameters and its errors."""
 
 import dataclasses
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _SHOWN = 5
+_ARMA_TERM = re.compile(r"s?(ar|ma)\d+")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -49,11 +51,8 @@ def summarise(state: FitState, status: np.ndarray, level: float) -> Summary:
     estimates = estimates.astype(float)
     figures = {name: figure.astype(float) for name, figure in figures.items()}
     if type(model).residuals is not Model.residuals:
-        terms = sum(
-            name.lstrip("s")[:2] in ("ar", "ma")
-            for name in model.parameter_names[:-1]
-            if name not in model.regressors
-        )
+        own = set(model.parameter_names) - set(model.regressors)
+        terms = sum(bool(_ARMA_TERM.fullmatch(name)) for name in own)
         figures["ljung_box_p"] = ljung_box(*residuals(state, rows), state.setup.season, terms)
     names = model.parameter_names
     columns = {"parameter": np.tile(np.array(names, object), len(state))}
@@ -64,11 +63,11 @@ def summarise(state: FitState, status: np.ndarray, level: float) -> Summary:
     lines = [f"{state.setup.model!r} under the {state.setup.prior.kind} prior"]
     for row in range(min(len(state), _SHOWN)):
         lines += ["", *([] if history.layout.single else [f"Series {label(history.ids[row])}"])]
-        own = {name: float(figure[row]) for name, figure in figures.items()}
-        ok = status[row] == "ok"
-        lines += (
-            _describe(model, estimates[row], own, level) if ok else [f"  failed: {status[row]}"]
-        )
+        if status[row] == "ok":
+            each = {name: float(figure[row]) for name, figure in figures.items()}
+            lines += _describe(model, estimates[row], each, level)
+        else:
+            lines.append(f"  failed: {status[row]}")
     if len(state) > _SHOWN:
         lines += [
             "",

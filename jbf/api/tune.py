@@ -14,11 +14,11 @@ from jbf.api.origins import Origins
 from jbf.api.progress import progress
 from jbf.api.setup import Setup
 from jbf.api.state import Tally
-from jbf.api.storage import PathLike
 from jbf.api.tune_options import TuneOptions
 from jbf.api.tune_plan import Plan
 from jbf.api.tune_start import needs_no_history, start_of
 from jbf.data import Limits, Note, Panel, read_panel
+from jbf.data.files import PathLike
 from jbf.errors import JbfError, JbfWarning
 from jbf.learning.descent import Problem, Validation, descend
 from jbf.learning.matching import Population
@@ -83,8 +83,9 @@ def tune(
     )
     chosen, limits = Device.of(device, dtype), Limits.of(limits)
     panel = read_panel(data, read_options(reading), limits)
-    settings = {"season": season, "inference": inference, "device": chosen, "limits": limits}
-    setup = Setup.of(panel, model, prior, **settings)  # type: ignore[arg-type]
+    setup = Setup.of(
+        panel, model, prior, season=season, inference=inference, device=chosen, limits=limits
+    )
     tuned = tune_panel(panel, setup, options, own_start=prior is not None)
     for note in _warnings(panel, setup, tuned):
         warnings.warn(str(note), JbfWarning, stacklevel=2)

@@ -5,9 +5,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Literal, get_args
 
+from jbf.api.arguments import whole
 from jbf.errors import JbfError, suggest
 
 ObjectiveName = Literal["auto", "log_score", "evidence", "quantile"]
@@ -41,10 +42,8 @@ class TuneOptions:
             )
         for name, least in _LEAST.items():
             value = getattr(self, name)
-            if value is None and getattr(TuneOptions, name) is None:
-                continue
-            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-                raise JbfError(f"{name} is {value!r}; it must be a whole number from {least} up.")
+            if value is not None or getattr(TuneOptions, name) is not None:
+                whole(value, name, least)
         rate = self.learning_rate
         if rate is not None and not (isinstance(rate, Real) and 0 < rate < math.inf):
             raise JbfError(f"learning_rate is {rate!r}; it must be a positive number, such as 0.1.")

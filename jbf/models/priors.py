@@ -208,6 +208,13 @@ def check_size(prior: Prior, names: Sequence[str]) -> None:
             )
 
 
+def one_for_each(prior: Prior, names: Sequence[str]) -> Prior:
+    """The same prior, with a list wherever one number stood for all the named coefficients."""
+    lists = {"mean", "scale", "precision"} & prior.options().keys()
+    scalars = {name: value for name in lists if np.ndim(value := getattr(prior, name)) == 0}
+    return prior.replace(**{name: np.full(len(names), value) for name, value in scalars.items()})
+
+
 def _check_matrix(prior: Prior, name: str) -> None:
     prior._check_numbers(name, rank=2)
     matrix = getattr(prior, name)

@@ -152,3 +152,11 @@ def test_four_devices_give_the_result_of_one(tmp_path):
 def test_quantile_columns_are_named_without_rounding_noise():
     frame = jbf.fit(VALUES, jbf.AR(2)).forecast(6).to_frame([0.1 + 0.2, 0.025])
     assert frame.columns[-2:] == ["0.3", "0.025"]
+
+
+def test_a_regressor_named_like_a_parameter_keeps_its_own_draws():
+    price = np.random.default_rng(1).normal(size=40)
+    data = pl.DataFrame({"ds": range(40), "y": 3 * price + VALUES[0] / 100, "sigma": price})
+    draws = jbf.fit(data, jbf.Constant(), regressors=["sigma"]).draws()
+    assert list(draws) == ["intercept", "sigma_regressor", "sigma"]
+    assert draws["sigma_regressor"].mean() == pytest.approx(3, abs=0.05)

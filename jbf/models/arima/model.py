@@ -16,7 +16,7 @@ from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.sampled import Sampled
 from jbf.models.arima.terms import Factors, Terms
 from jbf.models.linear.ar_predictive import FEW_NODES
-from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size
+from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size, one_for_each
 from jbf.models.protocol import Finding, Inference, Model, Posterior, Prior
 from jbf.models.series import Future, Series
 from jbf.models.spec import option
@@ -144,10 +144,7 @@ class ARIMA(Model):
             raise JbfError(
                 'A sampler has no gradient to tune by. Tune under inference="conjugate".'
             )
-        lists = {"mean", "scale", "precision"} & prior.options().keys()
-        scalars = {name: value for name in lists if np.ndim(value := getattr(prior, name)) == 0}
-        size = len(self._method.prior_names)
-        return prior.replace(**{name: np.full(size, value) for name, value in scalars.items()})
+        return one_for_each(prior, self._method.prior_names)
 
     def posterior(self, prior: Prior, series: Series, key: PRNGKeyArray | None = None) -> Posterior:
         return self._method.posterior(prior, series, key)

@@ -115,7 +115,7 @@ def tail_after(tail: Tail, rows: Rows, found: Array, slopes: Array, length: Arra
     """The tail at the end of the first `length` rows."""
     results = jnp.concatenate([tail.errors, found]), jnp.concatenate([tail.slopes, slopes])
     kept = [section(part, length, len(tail.errors)) for part in (*rows[:2], *results)]
-    return Tail(*kept, tail.position + length.astype(jnp.int32))  # type: ignore[call-arg]
+    return Tail._make([*kept, tail.position + length.astype(jnp.int32)])
 
 
 def _forcing(equation: Equation, rows: Rows) -> Float[Array, " time"]:

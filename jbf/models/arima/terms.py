@@ -66,8 +66,8 @@ class Terms:
 
     def multiplied_out(self) -> "Terms":
         """Every product multiplied out: the papers' regression."""
-        merged = {"ar": (self.ar_lags[1:], ()), "ma": (self.ma_lags[1:], ())}
-        return dataclasses.replace(self.with_free_inputs(), **merged)  # type: ignore[arg-type]
+        ar, ma = (self.ar_lags[1:], ()), (self.ma_lags[1:], ())
+        return dataclasses.replace(self.with_free_inputs(), ar=ar, ma=ma)
 
     @property
     def ar_lags(self) -> Lags:

@@ -166,7 +166,7 @@ class Auto(Model):
         if not isinstance(prior, Trained):
             raise JbfError(
                 f"Auto's pure functions need a prior's numbers, not {prior!r}. "
-                "jbf.pure.learned_prior(season) gives the shipped ones."
+                "jbf.pure.learned_prior() gives the shipped ones."
             )
         seasons = Seasons.of(self.season)
         bank = build_bank(prior, seasons, time, horizon, dtype)

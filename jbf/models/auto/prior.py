@@ -43,7 +43,7 @@ class Trained(Prior):
         table = dict.fromkeys(COMPONENT_PARAMETERS, (len(FREQUENCIES), count))
         if found != [table, gate_shapes(count, width)]:
             raise JbfError(
-                "These arrays are not those of a prior for Auto. Use jbf.Learned(), or a prior "
+                "These arrays are not those of a prior for Auto. Leave the prior out, or give one "
                 "that jbf.tune returned for Auto."
             )
 

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jbf.core import conjugate, student
@@ -15,7 +14,7 @@ from jbf.core.mixture import Mixture
 from jbf.errors import JbfError
 from jbf.models.linear import beliefs
 from jbf.models.linear.state import Columns, LinearState, Moments
-from jbf.models.priors import About, Jeffreys, Normal, NormalGamma, Weak, check_size
+from jbf.models.priors import About, Jeffreys, Normal, NormalGamma, Weak, check_size, one_for_each
 from jbf.models.protocol import Finding, Model, Prior
 from jbf.models.series import Future, Series, Units
 from jbf.models.spec import option
@@ -108,11 +107,7 @@ class LinearModel(Model):
             prior.check_variance(self.variance)
 
     def tunable(self, prior: Prior) -> Prior:
-        lists = {"mean", "scale", "precision"} & prior.options().keys()
-        scalars = (name for name in lists if np.ndim(getattr(prior, name)) == 0)
-        return prior.replace(
-            **{name: np.full(len(self._coef_names), getattr(prior, name)) for name in scalars}
-        )
+        return one_for_each(prior, self._coef_names)
 
     def posterior(
         self, prior: Prior, series: Series, key: PRNGKeyArray | None = None
@@ -175,7 +170,8 @@ class LinearModel(Model):
         needed = len(self._coef_names) + (self.variance is None)
         message = (
             f"under Jeffreys' prior this model needs at least {needed} complete rows, each a value "
-            "with all its lags and regressors. Give more history, or use the default prior."
+            "with all its lags and regressors, and a discount counts older rows as less than one. "
+            "Give more history, discount less, or use the default prior."
         )
         short = posterior.data.dof < needed - 1e-3
         return {

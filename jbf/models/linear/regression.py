@@ -1,7 +1,7 @@
 """Regression on time and on known regressors (Park): every law is a Student-t in closed form."""
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
@@ -99,8 +99,8 @@ class Regression(Constant):
         if self.period is not None:
             self._check_numbers("period", positive=True)
 
-    def bind(self, **setting: object) -> Model:  # type: ignore[override]
-        model = Model.bind(self, **setting)  # type: ignore[arg-type]
+    def bind(self, **setting: Any) -> Model:
+        model = Model.bind(self, **setting)
         period = self.period or model.season
         if 2 * self.fourier > period:
             raise JbfError(
