@@ -111,9 +111,11 @@ class ModelLaw:
                 seen = np.take_along_axis(seen, steps, axis=2)
             # Blocks that fit the cache are converted several times faster than a whole chunk.
             size, pieces = max(_BLOCK // (count * self.horizon), 1), []
+            readout = self._readout(chunk.rows)
             for begin in range(0, len(chunk.rows), size):
-                rows, block = chunk.rows[begin : begin + size], seen[begin : begin + size]
-                paths = self._readout(rows).values(block[..., : self.horizon])
+                block = slice(begin, begin + size)
+                rows = chunk.rows[block]
+                paths = readout.take(block).values(seen[block, :, : self.horizon])
                 pieces.append((rows, work(rows, self._of_paths(paths))))
             return pieces
 

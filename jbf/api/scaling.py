@@ -120,6 +120,9 @@ class Readout(NamedTuple):
     floored: Bool[np.ndarray, " series"]
     transform: BoxCox
 
+    def take(self, rows: slice) -> "Readout":
+        return Readout(self.centre[rows], self.scale[rows], self.floored[rows], self.transform)
+
     def values(self, seen: np.ndarray, periods: np.ndarray | int = 1) -> np.ndarray:
         """`seen` in the user's units. A total of several `periods` holds the centre that often."""
         centre, scale, floored = (_leading(x, seen) for x in self[:3])
