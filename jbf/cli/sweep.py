@@ -27,12 +27,9 @@ def run(arguments: Namespace) -> int:
     # Each run's config is checked instead of this one, whose kinds may be swept.
     config = unchecked_config(arguments)
     outcome = sweep(config, folder, retry=arguments.retry)
-    table, picture = outcome.ranked, folder / "results.png"
+    plot_sweep(outcome, folder / "results.png")
+    table = outcome.ranked
     failed = table.filter(status="failed")
-    if failed.height == table.height:
-        picture.unlink(missing_ok=True)
-    elif outcome.changed or not picture.exists():
-        plot_sweep(outcome, picture)
     say(f"Ran {outcome.ran:,} of {counted(table.height, 'run')}; the results are in {folder}.")
     for name, cause in failed["run", "error"].rows():
         say(f"failed: run {name}: {cause}")

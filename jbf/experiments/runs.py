@@ -15,6 +15,7 @@ import numpy as np
 import yaml
 
 import jbf
+from jbf.api.device import Device
 from jbf.data import Panel, atomic_write
 from jbf.data.notes import label
 from jbf.errors import JbfError
@@ -53,8 +54,7 @@ class Run:
             "seed": config.forecast.seed,
             "data_hash": data_hash,
             "prior_hash": _hash(*map(np.asarray, jax.tree.leaves(setup.prior))),
-            "versions": _versions(),
-            "device": {"platform": setup.device.platform, "dtype": setup.device.dtype},
+            **_machine(config),
         }
         # Files count by their contents, so moving a study to another folder reruns nothing.
         decisive = {k: v for k, v in flatten(resolved).items() if k not in keys.PATHS}
@@ -75,7 +75,8 @@ class Run:
             return {"status": "failed", "error": label(cause, 1000)}
         own |= {f"naive_{name}": naive[name] for name in ("MASE", "SQL")}
         notes = [str(note) for note in scores.notes]
-        return {"status": "ok", "scores": own, "notes": notes, "versions": _versions()}
+        # A cluster's workers may differ from the machine that made the plan.
+        return {"status": "ok", "scores": own, "notes": notes, **_machine(self.config)}
 
     def load(self, folder: Path) -> Record | None:
         """The record of an earlier call, if it is there and whole."""
@@ -132,6 +133,11 @@ def _hash(*parts: str | np.ndarray) -> str:
     for part in parts:
         digest.update(part.encode() if isinstance(part, str) else part.tobytes())
     return digest.hexdigest()
+
+
+def _machine(config: Config) -> Record:
+    device = Device.of(config.device)
+    return {"versions": _versions(), "device": {"platform": device.platform, "dtype": device.dtype}}
 
 
 @functools.cache

@@ -31,7 +31,6 @@ class Outcome:
     swept: list[str]
     rank_by: str
     ran: int
-    changed: bool
 
     @property
     def ranked(self) -> pl.DataFrame:
@@ -64,7 +63,8 @@ def sweep(config: Config, folder: Path, *, retry: bool = False) -> Outcome:
                 records[pending[at].name] = record
     forget_data()
     results = _table(runs, [records[run.name] or {} for run in runs], rank_by)
-    return Outcome(results, list(runs[0].swept), rank_by, len(pending), _replace(path, results))
+    _replace(path, results)
+    return Outcome(results, list(runs[0].swept), rank_by, len(pending))
 
 
 def _planned(config: Config, point: Settings) -> Run:
@@ -99,10 +99,9 @@ def _alike(values: list[Any]) -> list[Any]:
     return values
 
 
-def _replace(path: Path, table: pl.DataFrame) -> bool:
+def _replace(path: Path, table: pl.DataFrame) -> None:
     """Writes the table unless the file holds it already."""
     with contextlib.suppress(OSError, pl.exceptions.PolarsError):
         if pl.read_parquet(path.read_bytes()).equals(table):
-            return False
+            return
     write_table(table, path)
-    return True

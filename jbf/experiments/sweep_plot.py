@@ -5,19 +5,32 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from matplotlib.figure import Figure
 
+from jbf.data import atomic_write
 from jbf.data.notes import label
 from jbf.experiments.sweep import Outcome
 from jbf.experiments.values import show
 from jbf.report import canvas
+from jbf.report.picture import rendered
 
 _MOST_RUNS, _MOST_KEYS, _MOST_LINES = 15, 3, 6
 _COLOURS = (canvas.BLUE, canvas.ORANGE, "#2b8a5c", "#8a4fb0", "#b5354b", canvas.MUTED)
 
 
 def plot_sweep(outcome: Outcome, path: Path) -> None:
-    """Draws the runs that have a score."""
+    """Makes `path` the picture of the runs that have a score, unless it is that already."""
     table = outcome.ranked.drop_nulls(outcome.rank_by)
+    if table.is_empty():
+        path.unlink(missing_ok=True)
+        return
+    content = rendered(_figure(outcome, table), "png")
+    if not path.is_file() or path.read_bytes() != content:
+        with atomic_write(path) as temporary:
+            temporary.write_bytes(content)
+
+
+def _figure(outcome: Outcome, table: pl.DataFrame) -> Figure:
     varied = [key for key in outcome.swept if table[key].n_unique() > 1] or outcome.swept[:1]
     shown = varied[:_MOST_KEYS]
     height = 1.0 + 0.22 * min(table.height, _MOST_RUNS)
@@ -29,7 +42,7 @@ def plot_sweep(outcome: Outcome, path: Path) -> None:
         others = [other for other in varied if other != key]
         axes = canvas.styled(bottom.add_subplot(1, len(shown), at))
         _against(axes, table, key, others, outcome.rank_by)
-    canvas.save(figure, path)
+    return figure
 
 
 def _ranking(axes: Any, table: pl.DataFrame, keys: list[str], score: str) -> None:
@@ -51,7 +64,7 @@ def _against(axes: Any, table: pl.DataFrame, key: str, others: list[str], score:
     is_few = len(groups) <= _MOST_LINES
     for at, group in enumerate(groups):
         places = group[key] if is_number else [names.index(show(value)) for value in group[key]]
-        name = _name(group[others].row(0, named=True)) if others and is_few else None
+        name = label(", ".join(show(group[other][0]) for other in others), 24)
         colour = _COLOURS[at if is_few else 0]
         axes.plot(places, group[score], "o-", ms=4, lw=1, color=colour, alpha=0.8, label=name)
     if not is_number:
@@ -63,10 +76,12 @@ def _against(axes: Any, table: pl.DataFrame, key: str, others: list[str], score:
         axes.xaxis.get_major_locator().set_params(integer=True)
     if others and is_few:
         above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, "frameon": False}
-        for text in axes.legend(**above, columnspacing=1, handlelength=1).get_texts():
+        heading = label(", ".join(others), 50)
+        box = axes.legend(**above, title=heading, alignment="left", columnspacing=1, handlelength=1)
+        for text in (*box.get_texts(), box.get_title()):
             text.set(**canvas.plain(8))
     canvas.title(axes, "", x=key, y=score)
 
 
 def _name(point: dict[str, Any]) -> str:
-    return label(", ".join(f"{key}={show(value)}" for key, value in point.items()), 70)
+    return label(", ".join(f"{key}={show(value)}" for key, value in point.items()), 100)

@@ -28,7 +28,7 @@ LINE = "sweep study.yaml --output out"
 def study(stores, monkeypatch, request):
     Path("study.yaml").write_text(STUDY)
     if "picture" not in request.node.name:  # Drawing takes longer than these runs do.
-        monkeypatch.setattr("jbf.experiments.sweep_plot.plot_sweep", lambda _, path: path.touch())
+        monkeypatch.setattr("jbf.experiments.sweep_plot.plot_sweep", lambda *_: None)
 
 
 def results(folder="out"):
@@ -58,11 +58,20 @@ def test_a_sweep_gives_each_backtest_a_ranked_table_and_a_picture(cli, stores):
         assert (record["seed"], record["device"]["platform"]) == (0, "cpu")
 
 
-def test_a_finished_sweep_is_left_untouched(cli):
+def test_a_finished_sweep_and_its_picture_are_left_untouched(cli):
     first, before = cli(LINE), snapshot()
     again = cli(LINE)
     assert "Ran 0 of 3" in again.err and again.out == first.out
     assert snapshot() == before
+
+
+def test_a_picture_never_outlasts_its_results(cli):
+    picture = Path("out/results.png")
+    cli(LINE)
+    first = picture.read_bytes()
+    assert "Ran 0 of 3" in cli(f"{LINE} search.rank_by=WQL").err
+    assert picture.read_bytes() != first
+    assert cli(f"{LINE} forecast.horizon=50").status == 1 and not picture.exists()
 
 
 def test_an_interrupted_sweep_resumes_to_the_same_results(cli, monkeypatch):
