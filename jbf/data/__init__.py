@@ -1,8 +1,8 @@
 """Files, frames and calendars in, a `Panel` of arrays out, and back.
 
-A file passes through `source` (bytes), `delimited` or `workbook` (cells) and `header` (a table);
-a frame passes through `frames`. Then `roles` decides what each column is, `numbers` and `times`
-parse them, `frequency` finds the calendar, and `assemble` lays the rows on it.
+A file passes through `source` and `archives` (bytes), `delimited` or `workbook` (cells) and
+`header` (a table); a frame passes through `frames`. Then `roles` decides what each column is,
+`numbers` and `times` parse them, `frequency` finds the calendar, and `assemble` fills it.
 """
 
 from importlib import import_module

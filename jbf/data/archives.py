@@ -18,6 +18,7 @@ from jbf.errors import JbfError
 ZIP = b"PK\x03\x04"
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_OTHER_PACKING = (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
 _BLOCK = 2**20
 _TRIAL = 2**25
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX)|/$")
@@ -26,6 +27,8 @@ _COMPANION = re.compile(r"(?i)meta_?data|read_?me|licen[cs]e|caract\w+ristiques|
 
 def unpack(data: bytes, name: str, limits: Limits) -> bytes:
     """The file that `data` holds; or `data` itself, if it is a workbook or is not packed."""
+    if data.startswith(_OTHER_PACKING):
+        raise JbfError(f"{name} is packed with zstd, 7-Zip or RAR. Unpack it first.")
     for magic, opener in _OPENERS.items():
         if data.startswith(magic):
             data = _decompress(opener, data, name, limits)

@@ -46,15 +46,21 @@ def read_array(data: Any, options: ReadOptions) -> Panel:
 
 
 def floats(data: Any, what: str) -> Float[np.ndarray, "..."]:
-    """A float64 copy in which None and masked entries are NaN."""
+    """A float64 copy in which None, NA and masked entries are NaN."""
     try:
         array = np.asanyarray(data)
         if array.dtype.kind in "cmMV":
             raise TypeError(f"their type is {array.dtype}")
+        if array.dtype == object:  # pandas' NA has no float.
+            array = np.frompyfunc(_or_none, 1, 1)(array[None])[0, ...]
         array = array.astype(np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise JbfError(f"{what} must be real numbers, with NaN for missing: {error}.") from error
     return np.asarray(array.filled(np.nan) if hasattr(array, "filled") else array)
+
+
+def _or_none(value: object) -> object:
+    return None if type(value).__name__ == "NAType" else value
 
 
 def per_series(data: Any, series: int, time: int, what: str) -> Float[np.ndarray, "series time R"]:

@@ -10,7 +10,7 @@ import polars as pl
 
 from jbf.data.cells import Kind, kind_of, main_kind
 from jbf.data.headings import is_time_name, words
-from jbf.data.vocabulary import FOOTNOTE_WORDS, TOTAL_WORDS
+from jbf.data.vocabulary import FOOTNOTE_WORDS, STATISTIC_WORDS, TOTAL_WORDS
 
 Row = tuple[str, ...]
 
@@ -54,7 +54,8 @@ class Body:
 
 def survey(cells: pl.DataFrame) -> Body:
     """What each column holds, judged from rows all along the grid."""
-    chosen = np.unique(np.linspace(min(1, cells.height - 1), cells.height - 1, 80).astype(int))
+    first = min(max(cells.height // 8, 1), 15, cells.height - 1)  # Past what may be a preamble.
+    chosen = np.unique(np.linspace(first, cells.height - 1, 80).astype(int))
     columns = np.unique(np.linspace(0, cells.width - 1, _JUDGED_COLUMNS).astype(int)).tolist()
     columns = sorted({*range(min(cells.width, 20)), *columns})
     kinds = [[kind_of(row[at]) for at in columns] for row in cells[chosen].rows()]
@@ -92,8 +93,8 @@ def count_footer(tail: list[Row], lines: np.ndarray, body: Body) -> int:
 def _is_summary(row: Row, body: Body) -> bool:
     """A total under a column of dates or years; in a column of ids, Total is one more series."""
     at = next((at for at, cell in enumerate(row) if cell), 0)
-    said = set(words(row[at]))
-    if said & TOTAL_WORDS:
+    said = set() if kind_of(row[at]) == "date" else set(words(row[at]))
+    if said & TOTAL_WORDS or (said & STATISTIC_WORDS and at in body.typed):
         return at in body.typed or ("date" in body.kinds.values() and not body.matches(row, "date"))
     is_remark = said & FOOTNOTE_WORDS or row[at].startswith(("# ", "©"))
     return (

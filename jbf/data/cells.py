@@ -10,14 +10,14 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from jbf.data.clocks import CLOCK
+from jbf.data.clocks import without_clock
 from jbf.data.days import ORDERS, is_fiscal_year, parse_day
 from jbf.data.numbers import INFINITY, NUMBER
 from jbf.data.vocabulary import MISSING
 
 Kind = Literal["blank", "missing", "number", "date", "text"]
 
-_NUMBER, _INFINITY, _CLOCK = re.compile(NUMBER), re.compile(INFINITY), re.compile(CLOCK)
+_NUMBER, _INFINITY = re.compile(NUMBER), re.compile(INFINITY)
 _LONGEST = 80
 
 
@@ -35,8 +35,10 @@ def _kind_of_short(text: str) -> Kind:
     text = unicodedata.normalize("NFKC", text).removeprefix('="').removesuffix('"')
     if _NUMBER.match(text) or _INFINITY.match(text):
         return "number"
-    day = _CLOCK.sub("", re.sub(r"^(\d{8})T\d+Z?$", r"\1", text))
-    if any(map(str.isdigit, day)) and any(parse_day(day, order) for order in ORDERS):
+    if not any(map(str.isdigit, text)):
+        return "text"
+    day = without_clock(text)
+    if any(parse_day(day, order) for order in ORDERS):
         return "date"
     return "date" if is_fiscal_year(day) else "text"
 
@@ -61,7 +63,7 @@ def column_kinds(frame: pl.DataFrame) -> dict[str, Kind]:
 def _column_kind(part: pl.Series, whole: pl.Series) -> Kind:
     dtype = part.dtype
     if dtype.is_numeric():
-        return "number"
+        return "blank" if 0 < len(whole) == whole.null_count() else "number"
     if isinstance(dtype, pl.Date | pl.Datetime):
         return "date"
     if dtype != pl.String:

@@ -2,22 +2,58 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from jbf.data.calendar import DAY, HOUR, MINUTE, SECOND
+from jbf.data.columns import sample
 
 if TYPE_CHECKING:
     from jaxtyping import Int
 
 # Valid both for Python and for polars.
 CLOCK = (
-    r"(?i)(?:^|[\sT_,]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"\s*(?P<half>[ap])?(?:\.?m\.?)?\s*(?P<zone>Z|UTC|GMT|[A-Z]{1,3}[SDE]?T|h|Uhr)?"
-    r"\s*(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<ahead_minute>\d\d)?)?(?:\[[\w/+-]+\])?$"
+    r"(?i)(?:^|[\s_,]+|\s?T)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?P<half>[ap])?(?:\.? ?m\.?)?\s*(?P<zone>Z|UTC|GMT|[A-Z]{1,3}[SDE]?T|h|Uhr)?"
+    r"\s*(?:(?P<sign>[+-])(?P<ahead>\d\d?):?(?P<ahead_minute>\d\d)?)?(?:\[[\w/+-]+\]|\s*[a-z]+/[a-z_/]+)?$"
 )
+
+_DATE = r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}"
+_TIME = r"\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
+# Each gives a date followed by a time with colons. They too are valid for both.
+_RESPELLINGS = (
+    (r"(:\d\d.*) \([A-Za-z/ ]+\)$", "${1}"),  # 10:30 GMT+0100 (Central European Time)
+    (rf"({_TIME}) (?:-|–|to) \S.*:\d\d.*$", "${1}"),  # A span is timed by its start.
+    (rf"^(.+) ({_TIME}(?: [A-Z]+| [-+]\d+)?) (\d{{4}})$", "${1} ${3} ${2}"),  # Jan 4 10:30 2021
+    (rf"^({_TIME}),? (\w.*\d{{4}})$", "${2} ${1}"),
+    (r"(\d:\d\d:\d\d):(\d{3})$", "${1}.${2}"),
+    (r"^(\d{4}-\d\d-\d\d)(Z|[-+]\d\d:\d\d)$", "${1} 00:00${2}"),
+    (r"^(.*\d{4},?) (\d\d?) ?([AaPp][Mm])$", "${1} ${2}:00 ${3}"),
+    (rf"^({_DATE})[ _T-](\d\d?)[.-](\d\d)[.-](\d\d)", "${1} ${2}:${3}:${4}"),
+    (rf"^({_DATE}) (\d\d?)[.h](\d\d)$", "${1} ${2}:${3}"),
+    (rf"^({_DATE})[ T](\d\d?)( ?[AaPp][Mm]|)$", "${1} ${2}:00${3}"),
+    (r"^(\d\d/?[A-Za-z]{3}/?\d{4}):(\d\d:)", "${1} ${2}"),  # 04JAN2021:10:30:00
+    (r"^(\d{8})[T :_]?(\d\d)(\d\d)(\d\d)(Z?)$", "${1} ${2}:${3}:${4}${5}"),
+    (r"^(\d{8})[T :_]?(\d\d)(\d\d)(Z?)$", "${1} ${2}:${3}${4}"),
+)
+
+
+def without_clock(text: str) -> str:
+    """The part of one timestamp that names its day."""
+    for pattern, usual in _RESPELLINGS:
+        text = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", usual), text)
+    return re.sub(CLOCK, "", text)
+
+
+def with_usual_clocks(texts: pl.Series) -> pl.Series:
+    """Timestamps in the form that CLOCK matches."""
+    for pattern, usual in _RESPELLINGS:
+        if sample(texts).str.contains(pattern).any():
+            texts = texts.str.replace(pattern, usual)
+    return texts
 
 
 def parse_clocks(

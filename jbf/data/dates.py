@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 
 from jbf.data.calendar import DAY, HOUR
-from jbf.data.clocks import CLOCK, parse_clocks
+from jbf.data.clocks import CLOCK, parse_clocks, with_usual_clocks
 from jbf.data.columns import factorize
-from jbf.data.days import ORDERS, Day, centuries, is_fiscal_year, parse_day
+from jbf.data.days import ORDERS, Day, centuries, is_fiscal_year, parse_day, with_first_year
 from jbf.data.frequency import regularity
 from jbf.data.notes import Note, label
+from jbf.data.numbered import mark_quarters, parse_weeks
 from jbf.data.options import ReadOptions
 from jbf.errors import JbfError
 
@@ -57,11 +58,12 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
         return _by_format(texts, options.date_format)
     if (iso := _by_iso(texts)) is not None:
         return iso
-    texts = texts.str.replace_all(r"\s+", " ").str.replace(
-        r"^(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?)$", "${1} ${2}:${3}${5}"
-    )
-    if len(texts) > 1 and all(map(is_fiscal_year, texts.filter(texts.str.contains(r"^\d")))):
-        texts = texts.str.replace(r"^(\d{4}).*", "${1}")
+    texts = _with_first_years(with_usual_clocks(texts.str.replace_all(r"\s+", " ")))
+    if (quarters := mark_quarters(texts, options.date_format == "quarters")) is not None:
+        return replace(parse_dates(quarters, options), decisions={"date_format": "quarters"})
+    if weeks := parse_weeks(texts, options.date_format == "weeks"):
+        local = weeks[0].astype("M8[us]").astype(np.int64)
+        return Moments(local, decisions={"date_format": "weeks"}, notes=weeks[1])
     codes, distinct = factorize(texts.str.replace(CLOCK, ""))
     days = _parse_days(distinct.to_list(), options)
     clock, ahead = parse_clocks(texts)
@@ -73,6 +75,14 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
     whole = len(offsets) == 1 and offsets[0] % HOUR == 0 and 0 < abs(offsets[0]) <= 12 * HOUR
     zone = f"Etc/GMT{-offsets[0] // HOUR:+}" if whole else "UTC"
     return replace(days, local=local, utc=np.where(unread, NO_TIME, local - ahead), zone=zone)
+
+
+def _with_first_years(texts: pl.Series) -> pl.Series:
+    """2011 for 2011-12, if the others too span two years; alone it is a month."""
+    filled = texts.filter(texts.str.contains(r"^(FY ?)?\d"))
+    if len(filled) > 1 and all(map(is_fiscal_year, filled)):
+        return pl.Series(texts.name, [with_first_year(text) for text in texts])
+    return texts
 
 
 def _by_iso(texts: pl.Series) -> Moments | None:
@@ -174,7 +184,7 @@ def _settle(readings: dict[str, Moments], texts: list[str]) -> tuple[str, tuple[
 
 def _refuse_yearless(texts: list[str], moments: Moments) -> None:
     """1-Jan, 2-Jan, 3-Jan reads as three Januaries, but is far more likely three days."""
-    if not moments.coarse or len(texts) < 3 or re.search(r"\d{4}", texts[0]):
+    if not moments.coarse or len(texts) < 3 or re.search(r"(?i)\d{4}|fy", texts[0]):
         return
     steps = np.abs(np.diff(moments.local[moments.local != NO_TIME])) // DAY
     if len(steps) and np.mean((steps >= 365) & (steps <= 366)) > 0.5:

@@ -1,24 +1,32 @@
 """The date in one piece of text, without its time of day."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
+from itertools import islice
 from typing import NamedTuple
 
 from jbf.data.headings import fold
-from jbf.data.vocabulary import DATE_FILLERS, MONTHS
+from jbf.data.vocabulary import DATE_FILLERS, MONTHS, PARTS
 
 ORDERS = ("dmy", "mdy", "ymd")
 
 _MARKS = {
-    **dict.fromkeys(("q", "qtr", "quarter", "quartal", "t", "trimestre", "k"), 3),
-    **dict.fromkeys(("h", "s", "half"), 6),
-    **dict.fromkeys(("m", "mm", "month"), 1),
+    **dict.fromkeys(PARTS["quarter"] | {"t", "trim", "k", "kv", "vj", "季度", "四半期"}, 3),
+    **dict.fromkeys(PARTS["half"] | {"h", "s", "hj"}, 6),
+    **dict.fromkeys(("m", "mm", "month", "p"), 1),
 }
-_WEEK_MARKS = ("w", "wk", "week", "kw", "cw")
+_WEEK_MARKS = PARTS["week"] | {"w", "cw"}
 _TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
 _ALLOWED = re.compile(r"[\w\s.,:/'’()\[\]\-–—‐−]{1,60}")
-_SPAN = re.compile(r"(?:\d{4}-\d\d-\d\d ?(?:/|-|to) ?)(\d{4}-\d\d-\d\d)")
-_YEAR = re.compile(r"(?:[xy]|year ?)?(\d{4})(?: \[yr\d{4}\])?\*?")
+_DASH = re.compile(r" (?:[-–—/]|to|bis|au) |[-–/]")
+_YEAR = re.compile(r"(?:[xy]|year ?)?(\d{4})|fy ?'?(\d\d)|(\d{4})jj00")
+_WEEK_OF = re.compile(r"^w(?:eek|k)?[ /]?(?:of|end\w*|commencing|beginning|starting|e|c)\b[.: ]*")
+_REMARK = re.compile(
+    r"(?i)(?:\s*(?:\*+|[⁽⁰¹²³⁴-⁹⁾]+|\[(?:[a-z]|note \d+|yr\d{4})\]| \d\)"
+    r"|\((?:[^\W\d]{1,2}|(?:prov|prel|est|rev)[a-z]*)\.?\)))+$"
+    r"|(?:(?<=^19\d\d)|(?<=^20\d\d)) ?[abefpr]$"
+)
+_FISCAL_YEAR = re.compile(r"(?i)(?:FY ?)?(\d{4})[-/–](\d{4}|\d\d)(?= |$)")
 
 
 class Day(NamedTuple):
@@ -31,11 +39,29 @@ class Day(NamedTuple):
 
 def parse_day(text: str, order: str) -> Day | None:
     """Read `text`, using `order` only where the text itself leaves the order open."""
-    text = fold(text)
+    text = _WEEK_OF.sub("", fold(without_remark(text)))
     if year := _YEAR.fullmatch(text):
-        return _checked(year[1], 1)
-    if span := _SPAN.fullmatch(text):
-        text = span[1]
+        return _checked(year[1] or year[2] or year[3], 1)
+    return _from_tokens(text, order) or _end_of_span(text, order)
+
+
+def without_remark(text: str) -> str:
+    """A period without the mark of a footnote, as in 2021 (p), 2021* and 2021E."""
+    return _REMARK.sub("", text)
+
+
+def _end_of_span(text: str, order: str) -> Day | None:
+    """The end of 2021-01-04/2021-01-10, Jan 4 - Jan 10, 2021 or Jan-Mar 2021: it has the year."""
+    for dash in islice(_DASH.finditer(text), 6):
+        start, end = text[: dash.start()], text[dash.end() :]
+        is_spaced = len(dash[0]) > 1 and any(map(str.isdigit, start))
+        is_start = is_spaced or start in MONTHS or (len(start) > 7 and _from_tokens(start, order))
+        if is_start and len(end) > 5 and (day := _from_tokens(end, order)):
+            return day
+    return None
+
+
+def _from_tokens(text: str, order: str) -> Day | None:
     if not _ALLOWED.fullmatch(text):
         return None
     tokens = [token for token in _TOKENS.findall(text) if token not in DATE_FILLERS]
@@ -53,9 +79,14 @@ def parse_day(text: str, order: str) -> Day | None:
 
 
 def is_fiscal_year(text: str) -> bool:
-    """Whether text spans two years, as 2019/20 and 2019-2020 do."""
-    match = re.fullmatch(r"(\d{4})[-/–](\d\d|\d{4})", text)
+    """Whether text starts with a span of two years, as 2019/20 and FY 2019-2020 Q1 do."""
+    match = _FISCAL_YEAR.match(text)
     return bool(match and (int(match[1]) + 1 - int(match[2])) % 100 == 0)
+
+
+def with_first_year(text: str) -> str:
+    """Text that starts with such a span, under the first of the two years."""
+    return _FISCAL_YEAR.sub(r"\1", text, count=1)
 
 
 def _from_numbers(numbers: list[str], order: str) -> Day | None:
@@ -91,7 +122,7 @@ def _from_name(month: int, numbers: list[str], order: str, name_first: bool) -> 
 
 
 def _from_mark(mark: str, numbers: list[str], tokens: list[str]) -> Day | None:
-    """2021Q3, Q3 2021, 3Q21, 2021M03, 2021-H2, 2021-W05 and 2021-W05-3."""
+    """2021Q3, Q3 2021, 3Q21, 2021M03, 2021-H2, 2021-W05, 2021-W05-3 and 2021 doy 45."""
     weekday = 1
     if mark in _WEEK_MARKS and len(numbers) == 3:
         numbers, weekday = numbers[:2], int(numbers[2])
@@ -103,10 +134,15 @@ def _from_mark(mark: str, numbers: list[str], tokens: list[str]) -> Day | None:
     year, part = numbers if year_first else numbers[::-1]
     if mark in _MARKS and len(year) > 1:
         return _checked(year, (int(part) - 1) * _MARKS[mark] + 1)
-    if mark not in _WEEK_MARKS or len(year) not in (2, 4):
+    if len(year) not in (2, 4):
         return None
     try:
-        found = date.fromisocalendar(int(year) + 2000 * (len(year) == 2), int(part), weekday)
+        if mark in _WEEK_MARKS:
+            found = date.fromisocalendar(int(year) + 2000 * (len(year) == 2), int(part), weekday)
+        elif mark == "doy" and 1 <= int(part) <= date(int(year), 12, 31).timetuple().tm_yday:
+            found = date(int(year), 1, 1) + timedelta(int(part) - 1)
+        else:
+            return None
     except (ValueError, OverflowError):
         return None
     return Day(f"{found.year:04}", found.month, found.day)

@@ -7,7 +7,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice, pairwise, zip_longest
+from itertools import islice, zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -61,6 +61,8 @@ def split_text(data: bytes, name: str, options: ReadOptions, limits: Limits) -> 
         raise JbfError(f"--separator is '{label(separator)}'; give one character, tab or space.")
     if separator == " ":
         data = _without_alignment(data)
+        if not options.separator and _has_wide_gaps(_head(data)):
+            data, separator = re.sub(rb"  +", b"\t", data), "\t"
         head = _head(data)
     widths = tuple(map(len, _rows(head, separator))) or (0,)
     if re.fullmatch(rb'[\s,;"]*', data[:_HEAD]):
@@ -99,6 +101,15 @@ def _without_alignment(data: bytes) -> bytes:
     """Columns lined up with spaces. Of the comments, only the last can be their header."""
     data = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)|^#.*(?=\n#)", b"", data).replace(b"\t", b" ")
     return re.sub(rb"(?m)^# *", b"", data)
+
+
+def _has_wide_gaps(head: str) -> bool:
+    """Whether two spaces or more part the columns, so that one can stand within a cell."""
+    rows = [re.split("  +", line) for line in head.splitlines()[:_SNIFFED_LINES] if line]
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if len(widths) != 1 or widths.total() < 0.8 * len(rows):
+        return False
+    return not any(re.search(r"(^| )[-+.,\d]+ [-+.,\d]+( |$)", cell) for cell in rows[-1])
 
 
 def _head(data: bytes) -> str:
@@ -141,7 +152,7 @@ def _is_one_column(lines: list[str]) -> bool:
     commas = [line.partition(",") for line in lines]
     if not all(comma for _, comma, _ in commas):
         return True
-    steps = {int(b) - int(a) for (a, *_), (b, *_) in pairwise(commas) if (a + b).isdecimal()}
+    steps = set(np.diff([int(whole) for whole, *_ in commas if whole.isdecimal()]).tolist())
     return len(steps) > max(2, len(lines) // 4)
 
 

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+import polars as pl
 
 from jbf.data.calendar import DAY
+from jbf.data.cells import kind_of
 from jbf.data.notes import Note, counted, label, listing, printable
+from jbf.data.options import names
 from jbf.data.panel import Panel, runs
 from jbf.data.records import Records
 from jbf.data.roles import Roles
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from jbf.data.panel import PerSeries
 
 _SAMPLE = 200_000
+_DATE_LIKE = r"(19|20)\d\d|\d\D\d+\D\d"
 _SENTINELS = (-999.0, -9999.0, -99999.0, -99.99, -999.9, -999.99)
 
 
@@ -51,6 +55,7 @@ def describe(panel: Panel, records: Records, roles: Roles) -> str:
 def find_notes(panel: Panel, records: Records, absent: PerSeries) -> tuple[Note, ...]:
     return (
         *records.notes,
+        *_unread_times(panel, records),
         *_absent_periods(panel, absent),
         *_moved_dates(panel, records),
         *_sentinels(panel),
@@ -60,6 +65,21 @@ def find_notes(panel: Panel, records: Records, absent: PerSeries) -> tuple[Note,
 
 def _whose(panel: Panel, chosen: np.ndarray) -> tuple[object, ...]:
     return () if panel.layout.single else tuple(panel.ids[chosen].tolist())
+
+
+def _unread_times(panel: Panel, records: Records) -> Iterator[Note]:
+    """Rows were taken in order, though a column of text may hold their dates."""
+    options = panel.layout.options
+    if not panel.layout.positional:
+        return
+    used = {*names(options.id), *names(options.target), *names(options.regressors)}
+    for column in records.table.frame[:20, :5]:
+        if column.dtype != pl.String or column.name in used or kind_of(column[0]) != "text":
+            continue
+        if column.str.contains(_DATE_LIKE).all() and 2 * column.n_unique() > len(column):
+            found = f"'{label(column[0])}' was not read as a date, so the rows are taken in order."
+            yield Note("undated", f"{found} If it is one, pass --time and --date-format.")
+            return
 
 
 def _absent_periods(panel: Panel, absent: PerSeries) -> Iterator[Note]:

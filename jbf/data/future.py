@@ -9,11 +9,11 @@ import numpy as np
 
 from jbf.data.arrays import floats, per_series
 from jbf.data.ids import find_ids, join_ids, split_ids
+from jbf.data.inputs import is_table
 from jbf.data.limits import Limits
 from jbf.data.notes import label, listing
 from jbf.data.options import names
 from jbf.data.panel import Panel
-from jbf.data.read import is_table
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:

@@ -14,10 +14,12 @@ from jbf.data.body import Body, Row, count_footer, survey
 from jbf.data.cells import kind_of
 from jbf.data.columns import first_row
 from jbf.data.delimited import Grid
-from jbf.data.headings import is_part_label, is_time_name
+from jbf.data.headings import fold, is_part_label, is_time_name
 from jbf.data.notes import Note, counted, label
+from jbf.data.omissions import with_omissions_restored
 from jbf.data.options import ReadOptions
 from jbf.data.table import Table, distinct_names
+from jbf.data.vocabulary import DATE_WORDS
 from jbf.errors import JbfError
 
 _REACH = 200
@@ -30,7 +32,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
     top = _rows(cells.head(reach))
     body = survey(cells)
     if options.header is None:
-        start, headers = _find_start(top, body)
+        start, headers = _find_start(top, body, grid)
     else:
         start = int(np.searchsorted(grid.lines, options.header, "right"))
         if options.header and (not start or grid.lines[start - 1] != options.header):
@@ -55,7 +57,7 @@ def find_table(grid: Grid, options: ReadOptions) -> Table:
         span = f"Lines {grid.lines[start - len(headers)]} to {grid.lines[start - 1]}"
         note = Note("header", f"{span} were read as the header. If wrong, pass --header.")
         table = replace(table, notes=(*table.notes, note))
-    return _with_blank_lines(table) if frame.width == 1 else table
+    return with_omissions_restored(table)
 
 
 def _rows(cells: pl.DataFrame) -> list[Row]:
@@ -84,7 +86,7 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def _find_start(top: list[Row], body: Body) -> tuple[int, list[Row]]:
+def _find_start(top: list[Row], body: Body, grid: Grid) -> tuple[int, list[Row]]:
     """The first row of data, and the rows above it that may name the columns."""
     if not body.typed:
         return 1, top[:1]
@@ -104,14 +106,40 @@ def _find_start(top: list[Row], body: Body) -> tuple[int, list[Row]]:
     wide = [
         at for at in named if _filled(top[at]) > 1 or 2 * body.labels(top[at]) > len(body.typed)
     ]
+    if start - 1 in named and start - 1 not in wide and not top[start - 1][0]:
+        wide.append(start - 1)  # pandas leaves the corner over its index empty.
     if not wide:
         return (named[-1] + 1 if named else 0), []
-    has_dates = "date" in body.kinds.values()
-    start = start if has_dates else named[-1] + 1
+    if "date" not in body.kinds.values():
+        start = named[-1] + 1 + _names_the_ids(top[named[-1] : named[-1] + 2])
+    wide = _past_the_preamble(top, wide, start, grid)
     while start - 1 > wide[0] and body.is_faulty_data(top[start - 1]):
         start -= 1
     first = wide[0] - (wide[0] > 0 and _are_years_over_parts(top[wide[0] - 1], top[wide[0]]))
     return start, top[first:start]
+
+
+def _past_the_preamble(top: list[Row], rows: list[int], start: int, grid: Grid) -> list[int]:
+    """Of the rows that could be a header, those not cut off by a blank line or by their width."""
+    first, gaps = rows[0], np.diff(grid.lines[: start + 2]) > 1
+    if not gaps[start:].any():  # Otherwise the file is double-spaced.
+        first = next(at for at in rows if not gaps[at : rows[-1]].any())
+    if start < len(grid.widths):
+        fitting = [at for at in rows if at >= first and grid.widths[at] <= grid.widths[start]]
+        if fitting and grid.widths[fitting[0]] == grid.widths[start]:
+            first = fitting[0]
+    # A header can stand apart from a row of units, or name a column that the rows leave out.
+    above = top[first - 1]
+    if first - 1 in rows and is_time_name(above[0]) and not re.search(r"\d{4}", " ".join(above)):
+        first -= 1
+    return [at for at in rows if at >= first]
+
+
+def _names_the_ids(rows: list[Row]) -> bool:
+    """Under a header of periods whose corner says "TIME", a lone cell names the rows."""
+    if len(rows) < 2 or not is_time_name(rows[0][0]) or _filled(rows[1]) != 1:
+        return False
+    return bool(rows[1][0]) and sum(kind_of(cell) == "date" for cell in rows[0]) > 1
 
 
 def _are_years_over_parts(upper: Row, lower: Row) -> bool:
@@ -133,6 +161,8 @@ def _names_periods(row: Row, above: list[Row], body: Body) -> bool:
         return False
     if body.matches(row, "date") or not numeric:
         return False
+    if any(are_periods(list(filter(None, it[numeric[0] :]))) for it in above):
+        return False
     labels = [cell for cell in row[numeric[0] :] if kind_of(cell) == "number"]
     if len(labels) == len(row) == 2:
         return False
@@ -143,21 +173,26 @@ def _names_periods(row: Row, above: list[Row], body: Body) -> bool:
 def _names(headers: list[Row]) -> list[str]:
     """The best row names the columns; the others fill its gaps and tell twins apart."""
 
-    def merit(at: int) -> tuple[int, bool, int]:
+    def merit(at: int) -> tuple[int, int, int]:
         row = headers[at]
         # Under a blank corner, names come before units; otherwise titles come before names.
-        return len(set(row) - {""}), any(map(is_time_name, row[:5])), at if row[0] else -at
+        timely = any(map(is_time_name, row[:5])) + (fold(row[0]) in DATE_WORDS)
+        return len(set(row) - {""}), timely, at if row[0] else -at
 
+    if len(headers) > 3 and fold(headers[0][0]) == "title" and _filled(headers[-1]) == 1:
+        headers = [("", *headers[0][1:])]  # A row for each property of the series.
     best = max(range(len(headers)), key=merit)
     names = [re.sub(r"^# ?|^'(?=[-=+@])", "", " ".join(cell.split())) for cell in headers[best]]
     if best and _are_years_over_parts(headers[best - 1], headers[best]):
         years = _spread(headers[best - 1])
         names = [f"{a} {b}" if is_part_label(b) else b for a, b in zip(years, names, strict=True)]
+    if _names_the_ids(headers[best : best + 2]):
+        names[0] = headers[best + 1][0]
     others = [*headers[best + 1 :], *(row for row in headers[:best] if _filled(row) > 1)]
     twins = {name for name, count in Counter(names).items() if count > 1}
     for row in reversed(others[: len(headers) - best - 1]):
         names = [
-            cell if not name or (is_time_name(cell) and _filled(row) == 1) else name
+            cell if not name or (_filled(row) == 1 and is_time_name(cell)) else name
             for name, cell in zip(names, row, strict=True)
         ]
     if others and twins - {""}:
@@ -203,8 +238,9 @@ def _align(
 
 
 def _are_row_names(column: pl.Series) -> bool:
-    """R writes 1, 2, 3 before each row, and no name for them in the header."""
-    return column.head(50).to_list() == [str(at + 1) for at in range(min(len(column), 50))]
+    """R and pandas print 1, 2, 3 or 0, 1, 2 before the rows, and no name for them in the header."""
+    cells = column.head(50).to_list()
+    return any(cells == [str(at + first) for at in range(len(cells))] for first in (0, 1))
 
 
 def _skipped(grid: Grid, titles: list[Row], tail: list[Row], stop: int) -> tuple[Note, ...]:
@@ -221,20 +257,3 @@ def _skipped(grid: Grid, titles: list[Row], tail: list[Row], stop: int) -> tuple
         )
         if rows
     )
-
-
-def _with_blank_lines(table: Table) -> Table:
-    """In a lone column a blank line is a missing value, unless the whole file is double-spaced."""
-    assert table.lines is not None
-    steps = np.diff(table.lines)
-    if not len(steps) or steps.max() == 1 or steps.min() > 1:
-        return table
-    lines = np.arange(table.lines[0], table.lines[-1] + 1)
-    column = pl.Series(table.frame.columns[0], [None], dtype=pl.String).new_from_index(
-        0, len(lines)
-    )
-    column.scatter(table.lines - lines[0], table.frame[:, 0])
-    note = Note(
-        "blank_lines", f"{counted(len(lines) - len(steps) - 1, 'blank line')}, taken as missing."
-    )
-    return replace(table, frame=column.to_frame(), lines=lines, notes=(*table.notes, note))

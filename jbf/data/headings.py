@@ -6,9 +6,12 @@ import unicodedata
 from jbf.data.vocabulary import DATE_WORDS, ID_WORDS, MONTHS, PARTS, TIME_WORDS
 
 _NUMBER_WORDS = {"no", "nr", "nbr", "num", "number"}
-_PART_QUALIFIERS = _NUMBER_WORDS | {"name", "iso", "fiscal", "calendar"}
+_PART_QUALIFIERS = _NUMBER_WORDS | {"name", "iso", "fiscal", "calendar", "nth"}
 _TIME_QUALIFIERS = _PART_QUALIFIERS | {"of", "id", "key", "index", "code", "start", "end", "ending"}
-_PART_LABEL = re.compile(r"(?:q|qtr|quarter|h|m|w|kw) ?\d\d?|[1-4]q")
+_PART_LABEL = re.compile(
+    r"(?:q|qtr|quarter|h|m|month|p|period|w|kw|week) ?\d\d?"
+    r"|[1-4](?:q|\w{0,2}\.? (?:quart|trim|kwart)\w+)"
+)
 
 
 def fold(text: str) -> str:
@@ -39,9 +42,14 @@ def is_id_name(name: str) -> bool:
     return bool(found) and found[-1] in ID_WORDS
 
 
-def part_of(name: str) -> str | None:
-    """Which part of a date a name speaks of, if it speaks of one and nothing else."""
-    hints = set(words(name)) - _PART_QUALIFIERS
+def part_of(name: str, year: str = "") -> str | None:
+    """Which part of a date a name speaks of, if it speaks of one and nothing else.
+
+    Beside a `year` column named order_year, order_month speaks of the month.
+    """
+    said = re.sub(r"day of (the )?year", "doy", " ".join(words(name)))
+    said = re.sub(r"(?<=hour) (ending|beginning)| of (the )?(day|month|year)$", "", said)
+    hints = set(said.split()) - _PART_QUALIFIERS - (set(words(year)) - PARTS["year"])
     return next((part for part, names in PARTS.items() if hints and hints <= names), None)
 
 

@@ -27,13 +27,17 @@ NUMBER = (
     rf"^'?(?P<open>\()?\s*(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<inner>[-+−–(])?\s*"
     r"(?P<digits>[0-9]{1,3}(?:(?:[.,][0-9]{2})*[.,'’\s][0-9]{3})+(?:[.,][0-9]*)?"
     r"|[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?P<power>[eE][-+]?[0-9]+)?"
-    rf"\s*(?P<scale>[kKMB]|bn)?\s*(?:%|‰|{_CURRENCY})?\s*(?P<close>\)|-)?\s*{_CURRENCY}?"
-    r"(?:\s[bdeprsu]{1,3}|\s?[(\[][A-Za-z][)\]]|\*+)?$"
+    rf"\s*(?P<scale>[kKMB]|bn)?\s*(?:%|‰|{_CURRENCY})?\s*(?P<close>\)|[-–]{{1,2}})?\s*{_CURRENCY}?"
+    r"(?:\s[bcdefinprsuz]{1,3}|\s?[(\[][A-Za-z][)\]]|\*+)?$"
 )
 INFINITY = r"(?i)^[-+−]?(?:inf|infinity|∞)$"
 
 _POWERS = {"k": "e3", "K": "e3", "M": "e6", "B": "e9", "bn": "e9"}
-_OPEN = r"^[1-9][0-9]{0,2}[.,][0-9]{3}$"
+OPEN_MARK = r"^[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_UNITS = (
+    r"^[-+−(]?\d[\d.,'\s]*?\s*([\p{L}\p{Sc}°][\p{L}\p{Sc}°²³/.$]{0,11})\)?$",
+    r"^[-(]?([A-Z][A-Za-z]{0,2}[./]?|\p{Sc})(?:\s+-?\d|-?\d+[.,]\d)[\d.,'\s]*\)?$",
+)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -80,6 +84,7 @@ class _TextReader:
         self.notes: tuple[Note, ...] = ()
 
     def read(self) -> Float[np.ndarray, "column row"]:
+        self._drop_unit()
         self.mark = self.mark or _shown_mark(_digits(sample(self.cells)))
         cells = self.cells
         if self.mark == ",":  # Spoil cells that hold a dot, so that they take the careful way.
@@ -95,6 +100,18 @@ class _TextReader:
         if len(rest):
             values[rest] = self._formatted(self.cells.gather(rest), rest)
         return values.reshape(len(self.columns), -1)
+
+    def _drop_unit(self) -> None:
+        """Remove a unit or a currency that most cells share. Any other stays, and is refused."""
+        cells = sample(self.cells).str.strip_chars()
+        cells = cells.filter(cells.str.contains(r"\d"))
+        odd = cells.filter(~cells.str.contains(NUMBER))
+        for form in _UNITS if 2 * len(odd) > len(cells) else ():
+            units = odd.str.extract(form).drop_nulls().mode().sort()
+            if len(units) and 2 * (odd.str.extract(form) == units[0]).sum() > len(cells):
+                self.cells = self.cells.str.replace(units[0], "", literal=True)
+                self.notes += (Note("unit", f"The values were read without '{label(units[0])}'."),)
+                return
 
     def _has_dots(self) -> bool:
         return bool(self.cells.str.contains(".", literal=True).any())
@@ -130,7 +147,7 @@ class _TextReader:
 
     def _settle(self, digits: pl.Series) -> str | None:
         """The mark for cells such as 1,234 that could be read either way."""
-        unsure = digits.filter(digits.str.contains(_OPEN))
+        unsure = digits.filter(digits.str.contains(OPEN_MARK))
         if not len(unsure):
             return None
         example, table = unsure[0], self.table
@@ -155,7 +172,7 @@ class _TextReader:
             raise table.error(f"{doubt}. Pass --decimal . or --decimal ,", at % table.frame.height)
         reading = example.replace(_OTHER[mark], "").replace(",", ".")
         message = f"{doubt}; it was read as {reading}. If wrong, pass --decimal {_OTHER[mark]}"
-        self.notes = (Note("decimal", message),)
+        self.notes += (Note("decimal", message),)
         return mark
 
     @staticmethod
@@ -196,7 +213,8 @@ def _values(parts: pl.DataFrame, mark: str) -> pl.Series:
     digits = pl.col("digits")
     plain = digits.str.replace_all(rf"[^0-9{mark}]", "").str.replace(",", ".", literal=True)
     power = pl.coalesce("power", pl.col("scale").replace(_POWERS), pl.lit(""))
-    signs = pl.concat_str("open", "sign", "inner", "close", ignore_nulls=True)
+    close = pl.when(~digits.str.contains("[.,]$")).then("close")  # 12,- is twelve and no cents.
+    signs = pl.concat_str("open", "sign", "inner", close, ignore_nulls=True)
     size = (plain + power).cast(pl.Float64, strict=False)
     value = pl.when(signs.str.contains("[-−–(]")).then(-size).otherwise(size)
     return parts.select(pl.when(digits.str.contains(_valid(mark))).then(value)).to_series()

@@ -1,11 +1,13 @@
 """The way in: anything a user calls data becomes a panel."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Iterator, ValuesView
+from dataclasses import replace
 from typing import Any
 
 from jbf.data.arrays import read_array
+from jbf.data.inputs import is_table
 from jbf.data.limits import Limits
+from jbf.data.notes import Note
 from jbf.data.options import ReadOptions
 from jbf.data.panel import Panel
 
@@ -17,19 +19,19 @@ def read_panel(
     if isinstance(data, Panel):
         return data
     options = options or ReadOptions()
+    if isinstance(data, Iterator | ValuesView) and not is_table(data):
+        data = list(data)
     if not is_table(data):
-        return read_array(data, options)
+        return _with_note_on_shape(read_array(data, options))
     from jbf.data.tabular import read_table  # Arrays should not wait for polars to load.
 
     return read_table(data, options, Limits.of(limits))
 
 
-def is_table(data: Any) -> bool:
-    """Whether `data` is a path, or something with named columns or an index."""
-    if isinstance(data, list | tuple):
-        return bool(data) and isinstance(data[0], Mapping)
-    return (
-        isinstance(data, str | os.PathLike | Mapping)
-        or type(data).__module__.partition(".")[0] in ("pandas", "polars")
-        or any(hasattr(type(data), name) for name in ("columns", "read"))
-    )
+def _with_note_on_shape(panel: Panel) -> Panel:
+    """Other libraries put time down the rows, so many very short series may be a slip."""
+    width = int(panel.lengths.max())
+    if not 0 < width <= 3 or len(panel) < 10 * width:
+        return panel
+    found = f"The array was read as {len(panel):,} series of length {width}."
+    return replace(panel, notes=(Note("shape", f"{found} If time runs down it, pass array.T."),))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from jbf.data.across import period_labels
 from jbf.data.cells import kind_of
 from jbf.data.columns import factorize, first_row, unwrapped
 from jbf.data.dates import NO_TIME, Moments
@@ -18,8 +19,9 @@ from jbf.data.layout import Layout
 from jbf.data.notes import Note, counted, label
 from jbf.data.numbers import parse_numbers
 from jbf.data.options import ReadOptions
-from jbf.data.parts import join_parts
+from jbf.data.parts import in_fiscal_years, join_parts
 from jbf.data.roles import Roles
+from jbf.data.subtotals import are_subtotals
 from jbf.data.table import Table
 from jbf.data.times import localize, parse_times
 from jbf.data.vocabulary import MONTHS, TOTAL_WORDS
@@ -96,9 +98,15 @@ def read_records(
     )
 
 
-def _parse(table: Table, values: pl.Series, options: ReadOptions, dated: bool | None) -> Moments:
+def _parse(
+    table: Table, roles: Roles, values: pl.Series, options: ReadOptions, dated: bool | None
+) -> Moments:
+    is_across = roles.shape == "across"
     try:
-        return parse_times(values, options, dated)
+        moments = parse_times(values, options, dated)
+        if len(roles.time) + is_across > 1:
+            return in_fiscal_years(moments, values, options.date_format, by_year=is_across)
+        return moments
     except JbfError as error:
         where = f"in the column '{label(values.name)}'" if values.name else "in the header"
         raise table.error(f"{where}, {error}") from error
@@ -113,11 +121,11 @@ def _times_down(
         codes, distinct = np.arange(len(column)), column  # Nothing would be saved by hashing.
     else:
         codes, distinct = factorize(column)
-    if (coarser := _coarser_labels(distinct)).any():
+    if (coarser := are_subtotals(distinct)).any():
         example = label(distinct[first_row(coarser)])
         note = Note("skipped_rows", f"Skipped the rows for longer periods, such as {example}.")
         return _times_down(table.filter(~coarser[codes], note), roles, options, dated)
-    moments = _parse(table, distinct, options, dated)
+    moments = _parse(table, roles, distinct, options, dated)
     known = moments.local != NO_TIME
     if known.all():
         return table, codes, moments
@@ -128,18 +136,6 @@ def _times_down(
     utc = None if moments.utc is None else moments.utc[known]
     moments = replace(moments, local=moments.local[known], utc=utc)
     return table, (np.cumsum(known) - 1)[codes[keep]], moments
-
-
-def _coarser_labels(labels: pl.Series) -> np.ndarray:
-    """Statistics offices list 2019, then 2019 Q1, then 2019 JAN in one column."""
-    coarser = np.zeros(len(labels), bool)
-    if labels.dtype != pl.String or len(labels) > _LONG:
-        return coarser
-    years, quarters, months = (
-        labels.str.contains(rf"^\d{{4}}{part}$").fill_null(False).to_numpy()
-        for part in ("", "[ -]?Q[1-4]", r"[ -]?(M\d\d|[A-Za-z]{3})")
-    )
-    return years | quarters if months.sum() > 2 else years if quarters.sum() > 2 else coarser
 
 
 def _explain_undated(
@@ -186,11 +182,11 @@ def _without_repeated_headers(table: Table, roles: Roles) -> Table:
 def _times_across(
     table: Table, roles: Roles, options: ReadOptions, dated: bool | None
 ) -> tuple[Codes, Moments]:
-    headers = [re.sub(r" \(\d+\)$", "", name) for name in roles.targets]
+    headers = period_labels(roles.targets)
     height = table.frame.height
     if roles.time:
-        down = pl.concat([table.frame[roles.time[0]]] * len(headers)).alias("")
-        across = pl.Series("header", headers).gather(np.repeat(np.arange(len(headers)), height))
+        down = pl.concat([table.frame[roles.time[0]]] * len(headers))
+        across = pl.Series("", headers).gather(np.repeat(np.arange(len(headers)), height))
         codes, distinct = factorize(join_parts(pl.DataFrame([down, across])))
     elif all(fold(header).rstrip(".") in MONTHS for header in headers):
         note = Note("no_year", "The months have no year, so they were numbered from 1.")
@@ -199,7 +195,7 @@ def _times_across(
     else:
         codes, distinct = factorize(pl.Series(headers))
         codes = np.repeat(codes, height)
-    moments = _parse(table, distinct.alias(""), options, dated)
+    moments = _parse(table, roles, distinct.alias(""), options, dated)
     if (unread := moments.local == NO_TIME).any():
         period = label(distinct[first_row(unread)])
         raise table.error(f"the period '{period}' is not a date like the others. Correct it.")
@@ -213,7 +209,7 @@ def _series(table: Table, roles: Roles) -> tuple[Codes, list[np.ndarray], tuple[
         if roles.shape == "across" and not roles.time and height > 1:
             return np.arange(height), [np.arange(height)], ()
         return np.zeros(height, np.int64), [], ()
-    parts = [_id_column(table, name) for name in roles.ids]
+    parts = [_id_column(table, name, len(roles.ids) > 1) for name in roles.ids]
     notes = tuple(note for _, _, note in parts if note)
     series, first_ids, _ = parts[0]
     columns = [first_ids]
@@ -224,7 +220,9 @@ def _series(table: Table, roles: Roles) -> tuple[Codes, list[np.ndarray], tuple[
     return series, columns, notes
 
 
-def _id_column(table: Table, name: str) -> tuple[Codes, np.ndarray, Note | None]:
+def _id_column(
+    table: Table, name: str, is_one_of_several: bool
+) -> tuple[Codes, np.ndarray, Note | None]:
     column = table.frame[name]
     if column.dtype.is_nested():
         raise table.error(f"the column '{label(name)}' holds {column.dtype}, which is not an id.")
@@ -240,10 +238,14 @@ def _id_column(table: Table, name: str) -> tuple[Codes, np.ndarray, Note | None]
         blank = column.is_null()
         named = column.drop_nulls()
         # A pivot table names each group once, on its first row.
-        if not table.from_text or blank[0] or (named == named.shift()).any():
+        if table.from_text and not blank[0] and not (named == named.shift()).any():
+            codes, distinct = factorize(column.fill_null(strategy="forward"))
+            note = Note("filled_ids", f"Empty cells of '{label(name)}' take the id above them.")
+        elif is_one_of_several and column.dtype == pl.String:  # A country with no provinces.
+            codes, distinct = factorize(column.fill_null(""))
+            note = Note("empty_ids", f"Empty cells of '{label(name)}' are an id of their own.")
+        else:
             raise table.error(f"the id '{label(name)}' is empty. Fill it in.", first_row(blank))
-        codes, distinct = factorize(column.fill_null(strategy="forward"))
-        note = Note("filled_ids", f"Empty cells of '{label(name)}' take the id above them.")
     if table.from_text and distinct.str.contains(r"^(0|[1-9][0-9]{0,17})$").all():
         distinct = distinct.cast(pl.Int64)
     if not (

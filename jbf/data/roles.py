@@ -45,6 +45,8 @@ def find_roles(table: Table, options: ReadOptions, like: Layout | None = None) -
             (options.regressors, "--regressor"),
         )
     )
+    if table.squeeze and not targets:  # A Series' values follow its index.
+        targets = tuple(name for name in table.frame.columns if name not in regressors)[-1:]
     if both := set(ids) & {*targets, *regressors}:
         raise table.error(f"'{listing(sorted(both))}' cannot be both an id and a value.")
     kinds = column_kinds(table.frame)
@@ -61,13 +63,13 @@ def find_roles(table: Table, options: ReadOptions, like: Layout | None = None) -
     if not time and not (like and like.positional):
         time = find_time(table, free, has_target=bool(targets))
     free = _without(free, *time)
-    essential = _without(free, *redundant_parts(free, time))
+    essential = _without(free, *redundant_parts(table, free, time))
     free = essential if targets or "number" in essential.values() else free
-    if (len(free) > 1 or targets) and is_row_number(table, first := table.frame.columns[0]):
-        free = _without(free, first)
-    if not targets and not options.wide and table.find("y") in free:
-        is_nixtla = table.find("ds") or table.find("unique_id")
-        targets = (table.column("y", "--target"),) if is_nixtla else ()
+    for name in table.frame.columns[:2]:
+        if (len(free) > 1 or targets) and is_row_number(table, name):
+            free = _without(free, name)
+    if not targets and not options.wide:
+        targets = _conventional_target(table, free)
         free = _without(free, *targets)
     if not ids and not (like and like.shape != "array" and not like.options.id):
         ids = _ids_down(table, free, time, options, needs_target=not targets)
@@ -82,6 +84,21 @@ def _without(kinds: Kinds, *taken: str) -> Kinds:
     return {name: kind for name, kind in kinds.items() if name not in gone}
 
 
+def _conventional_target(table: Table, free: Kinds) -> tuple[str, ...]:
+    """The column of values in Nixtla's tables, and in the SDMX ones of statistics offices."""
+    is_nixtla = table.find("ds") or table.find("unique_id")
+    name = table.find("y" if is_nixtla else "obs_value")
+    return (name,) if name and name in free else ()
+
+
+def _is_aside(table: Table, name: str) -> bool:
+    """Whether a column of numbers is a code, or a few figures jotted beside the table."""
+    column = table.frame[name]
+    if name in table.unnamed:
+        return 2 * column.null_count() > len(column) and len(table.unnamed) < table.frame.width
+    return words(name)[-1:] in (["id"], ["code"]) or (is_id_name(name) and column.n_unique() == 1)
+
+
 def _targets(table: Table, free: Kinds, options: ReadOptions) -> tuple[str, ...]:
     numeric = [name for name, kind in free.items() if kind == "number"]
     empty = [
@@ -89,7 +106,7 @@ def _targets(table: Table, free: Kinds, options: ReadOptions) -> tuple[str, ...]
     ]
     if options.wide and numeric:
         return tuple(name for name in free if free[name] == "number" or name in empty)
-    numeric = [name for name in numeric if words(name)[-1:] != ["id"]] or numeric
+    numeric = [name for name in numeric if not _is_aside(table, name)] or numeric
     if len(numeric) > 1:
         raise table.error(
             f"{len(numeric):,} columns hold numbers: {listing(numeric, 12)}. Pass --target to "
@@ -151,6 +168,8 @@ def _ids_down(
         # Nothing needs an id, so a column must both be named as one and group the rows.
         named = [name for name in candidates if is_id_name(name)]
         named = [name for name in named if frame[name].n_unique() <= max(frame.height // 2, 1)]
+        if len(time) > 1:  # A month's code beside its name.
+            named = [name for name in named if not _restates(frame, name, time[1])]
         if options.wide or not named:
             runs = [name for name in candidates if not time and _is_grouped(frame[name])]
             return tuple(runs[:1])
@@ -207,9 +226,19 @@ def _smallest_key(
     last_first = candidates[::-1]
     for name in sorted(last_first, key=lambda name: name.lower().endswith("id")):
         rest = [other for other in key if other != name]
-        if rest and not _has_repeats(frame, [*rest, *time]):
+        if rest and _names_all(frame, rest, name) and not _has_repeats(frame, [*rest, *time]):
             key = rest
     return tuple(key)
+
+
+def _names_all(frame: pl.DataFrame, columns: list[str], other: str) -> bool:
+    """Whether `columns` are filled wherever `other` is."""
+    is_empty = pick(frame, columns).select(pl.all_horizontal(pl.all().is_null())).to_series()
+    return not (is_empty & frame[other].is_not_null()).any()
+
+
+def _restates(frame: pl.DataFrame, name: str, other: str) -> bool:
+    return 1 < frame[name].n_unique() == pick(frame, [name, other]).n_unique()
 
 
 def _is_grouped(column: pl.Series) -> bool:

@@ -13,7 +13,7 @@ from jbf.data.dates import NO_TIME, Moments, parse_dates
 from jbf.data.headings import words
 from jbf.data.notes import Note
 from jbf.data.options import ReadOptions
-from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS, PARTS
+from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS, PARTS, TIME_WORDS
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:
@@ -23,10 +23,25 @@ if TYPE_CHECKING:
 
 _SERIAL_OF_1970 = 25569
 _DIGITS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_LAYOUTS = (
+    (r"^((?:19|20)\d\d)0(0[1-9]|1[0-2])$", "${1}-${2}"),
+    (r"^(\d\d?)(\d\d)((?:19|20)\d\d)$", "${1}.${2}.${3}"),
+    (r"^(\d\d?)((?:19|20)\d\d)$", "${2}-${1}"),
+    (r"^([1-3]\d)(\d\d)(\d\d)$", "20${1}-${2}-${3}"),
+)
 
 
 def are_years(numbers: Numbers) -> bool:
     return bool(len(numbers) and ((numbers >= 1600) & (numbers < 2300)).all())
+
+
+def are_dates(numbers: Numbers) -> bool:
+    """Whether numbers read as dates with no help from their column's name."""
+    try:
+        moments = parse_serials(np.unique(numbers), "", None) if len(numbers) else None
+    except JbfError:
+        return False
+    return bool(moments and moments.dated)
 
 
 def parse_serials(
@@ -40,7 +55,7 @@ def parse_serials(
     hints = set(words(name))
     may_be_dates = dated if dated is not None else not hints or not hints <= COUNTER_WORDS
     if may_be_dates and date_format != "counter":
-        if moments := _years(numbers) or _digits(numbers, hints):
+        if moments := _years(numbers) or _digits(numbers, hints) or _other_digits(numbers, hints):
             return moments
         if moments := _guess_epoch(numbers, hints, bool(dated)):
             return moments
@@ -76,14 +91,15 @@ def _digits(numbers: Numbers, hints: set[str]) -> Moments | None:
         return None
     length = len(str(int(numbers.max())))
     years, rest = np.divmod(numbers, 10 ** (length - 4))
-    if not are_years(years):
+    # 210315 is 15 March 2021, far more likely than a week of 2103.
+    if not are_years(years) or (length == 6 and years.min() > 2100):
         return None
     texts = pl.Series(numbers.astype(np.int64)).cast(pl.String)
     if length == 5:
         quarterly = hints & PARTS["quarter"] or len(numbers) > 4
         return _months(years, rest * 3 - 2) if quarterly and set(rest) <= {1, 2, 3, 4} else None
     if length == 6:
-        if hints & (PARTS["week"] | {"yearweek"}) or rest.max() > 12:
+        if hints & PARTS["week"] or rest.max() > 12:
             texts = texts.str.replace(r"^\d{4}", "${0}W")
         moments = parse_dates(texts, ReadOptions())
     elif length in _DIGITS:
@@ -92,6 +108,21 @@ def _digits(numbers: Numbers, hints: set[str]) -> Moments | None:
         return None
     # One slip among real dates is to be reported, not to turn the column into a counter.
     return moments if np.mean(moments.local == NO_TIME) < 0.1 else None
+
+
+def _other_digits(numbers: Numbers, hints: set[str]) -> Moments | None:
+    """15032021, 032021, 210315, or 2021003 for a month: in a time's column, if every one fits."""
+    if not hints & TIME_WORDS or (numbers != np.rint(numbers)).any() or numbers.min() < 1e4:
+        return None
+    if not 1e5 <= numbers.max() < 1e8:
+        return None
+    texts = pl.Series(numbers.astype(np.int64)).cast(pl.String)
+    for form, spelling in _LAYOUTS:
+        if texts.str.contains(form).all():
+            moments = parse_dates(texts.str.replace(form, spelling), ReadOptions())
+            if (moments.local != NO_TIME).all():
+                return moments
+    return None
 
 
 def _guess_epoch(numbers: Numbers, hints: set[str], dated: bool) -> Moments | None:
@@ -117,6 +148,19 @@ def _excel(numbers: Numbers) -> Moments:
     # Spreadsheets count a 29 February 1900 that never was.
     seconds = np.rint((numbers + (numbers < 60) - _SERIAL_OF_1970) * (DAY // SECOND))
     return Moments(seconds.astype(np.int64) * SECOND)
+
+
+def with_stray_serials(moments: Moments, texts: pl.Series) -> Moments:
+    """Cells that lost their date format show the serial, which falls near the other dates."""
+    known = moments.local[moments.local != NO_TIME]
+    if len(known) in (0, len(texts)) or moments.utc is not None:
+        return moments
+    rows = texts.str.contains(r"^\d{5}$").arg_true().to_numpy()
+    times = _excel(texts.gather(rows).cast(pl.Float64, strict=False).fill_null(0).to_numpy()).local
+    is_near = (times > known.min() - 366 * DAY) & (times < known.max() + 366 * DAY)
+    local = moments.local.copy()
+    local[rows[is_near]] = times[is_near]
+    return replace(moments, local=local)
 
 
 def _unix(numbers: Numbers) -> Moments:

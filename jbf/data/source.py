@@ -86,7 +86,9 @@ def _from_bytes(data: bytes, name: str, options: ReadOptions, limits: Limits) ->
     if data.startswith((ZIP, _OLD_EXCEL)):
         return from_workbook(data, name, options, limits)
     if data.startswith(b"PAR1"):
-        return _from_parquet(pl.scan_parquet(io.BytesIO(data)), name, limits)
+        return _from_scan(pl.scan_parquet(io.BytesIO(data)), name, limits)
+    if data.startswith(b"ARROW1"):
+        return _from_scan(pl.scan_ipc(io.BytesIO(data)), name, limits)
     return find_table(split_text(data, name, options, limits), options)
 
 
@@ -97,7 +99,7 @@ def _from_folder(folder: Path, name: str, limits: Limits) -> Table:
     size = sum(part.stat().st_size for part in parts)
     limits.check("file_bytes", size, f"The size of {name} in bytes")
     scans = [scan_part(part, folder) for part in parts]
-    return _from_parquet(pl.concat(scans, how="diagonal_relaxed"), name, limits)
+    return _from_scan(pl.concat(scans, how="diagonal_relaxed"), name, limits)
 
 
 def parquet_parts(folder: Path) -> list[Path]:
@@ -119,15 +121,12 @@ def scan_part(part: Path, folder: Path) -> pl.LazyFrame:
     return scan.with_columns(**{k: keys[k] for k in keys if k not in present})
 
 
-def _from_parquet(scan: pl.LazyFrame, name: str, limits: Limits) -> Table:
+def _from_scan(scan: pl.LazyFrame, name: str, limits: Limits) -> Table:
     cells = scan.select(pl.len()).collect().item() * len(scan.collect_schema())
     limits.check("file_bytes", 4 * cells, f"The unpacked size of {name}, at 4 bytes a cell,")
     return parquet_table(scan.collect(), name)
 
 
 def parquet_table(frame: pl.DataFrame, name: str) -> Table:
-    """Rows of a Parquet file, less the row numbers that pandas may have stored."""
-    table = from_polars(frame)
-    index = {column for column in table.frame.columns if column.startswith("__index_level_")}
-    spare = [column for column in index if table.frame[column].dtype.is_integer()]
-    return replace(table, frame=table.frame.drop(spare), source=name, unnamed=table.unnamed | index)
+    """Rows of a Parquet or Arrow file, under the file's name."""
+    return replace(from_polars(frame), source=name)

@@ -9,27 +9,28 @@ import numpy as np
 import polars as pl
 
 from jbf.data.calendar import Calendar
-from jbf.data.columns import as_text, factorize
+from jbf.data.columns import as_text, factorize, unwrapped
 from jbf.data.dates import COUNTED_YEARS, NO_TIME, Moments, microseconds, parse_dates
 from jbf.data.notes import label
 from jbf.data.options import ReadOptions
-from jbf.data.serials import parse_serials
+from jbf.data.parts import FISCAL_FORMATS
+from jbf.data.serials import parse_serials, with_stray_serials
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int
 
-_FORMATS = ("excel", "unix", "counter", COUNTED_YEARS)
+_FORMATS = ("excel", "unix", "counter", "weeks", "quarters", COUNTED_YEARS)
 _LABELLED_COUNTER = r"^(\p{L}+)[ _.-]?(\d{1,9})$"
 
 
 def parse_times(values: pl.Series, options: ReadOptions, dated: bool | None = None) -> Moments:
     """Read distinct values. `dated` says whether they are dates, when that is already known."""
     pattern = options.date_format
-    if pattern and "%" not in pattern and pattern not in _FORMATS:
+    if pattern and "%" not in pattern and pattern not in (*_FORMATS, *FISCAL_FORMATS):
         raise JbfError(
             f"--date-format is '{label(pattern)}'. Give a pattern such as %d/%m/%Y, or one of "
-            f"{', '.join(_FORMATS)}."
+            f"{', '.join(_FORMATS)}, fiscal-apr and the like."
         )
     if isinstance(values.dtype, pl.Datetime) and values.dtype.time_zone:
         local = microseconds(values.dt.replace_time_zone(None))
@@ -39,7 +40,7 @@ def parse_times(values: pl.Series, options: ReadOptions, dated: bool | None = No
         return Moments(microseconds(values))
     if values.dtype.is_temporal() or values.dtype.is_nested():
         raise JbfError(f"its type is {values.dtype}, which is neither a date nor a counter.")
-    texts = as_text(values).fill_null("")
+    texts = unwrapped(as_text(values)).fill_null("")
     if "%" not in (pattern or "") and (moments := _numeric(texts, pattern, dated)):
         return moments
     moments = parse_dates(texts, options)
@@ -47,7 +48,7 @@ def parse_times(values: pl.Series, options: ReadOptions, dated: bool | None = No
         parts = texts.str.extract_groups(_LABELLED_COUNTER).struct.unnest()
         if parts["1"].drop_nulls().n_unique() == 1:  # Week 1, Week 2, or d_1, d_2.
             return Moments(parts["2"].cast(pl.Int64).fill_null(NO_TIME).to_numpy(), dated=False)
-    return moments
+    return with_stray_serials(moments, texts)
 
 
 def _numeric(texts: pl.Series, pattern: str | None, dated: bool | None) -> Moments | None:

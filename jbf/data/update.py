@@ -9,11 +9,11 @@ import numpy as np
 
 from jbf.data.arrays import read_array
 from jbf.data.ids import find_ids, join_ids, split_ids
+from jbf.data.inputs import is_table
 from jbf.data.limits import Limits
 from jbf.data.notes import listing
 from jbf.data.options import ReadOptions
 from jbf.data.panel import Panel, check_grid, offsets_of, runs
-from jbf.data.read import is_table
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:

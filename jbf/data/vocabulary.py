@@ -37,34 +37,41 @@ DATE_FILLERS = _set(
     "monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu thur thurs fri "
     "sat sun montag dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so "
     "lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes "
-    "sabado domingo st nd rd th er of de del at fy yr cy г 年 月 日 년 월 일"
+    "sabado domingo st nd rd th er e o r of de del at fy yr cy г 年 年第 月 日 년 월 일"
 )
 
 PARTS = {
     "year": _set("year years yr yyyy fy jahr annee an ano anio anno jaar ar rok ev yil год 年"),
     "half": _set("half semester semestre halbjahr"),
-    "quarter": _set("quarter qtr q quartal trimestre kwartaal"),
-    "month": _set("month months mon mo mm monat mois mes mese maand honap месяц 月"),
-    "week": _set("week weeks wk woche kw semaine semana settimana"),
-    "day": _set("day days dd tag jour dia giorno dag день 日"),
-    "hour": _set("hour hr hh stunde heure hora ora uur uhrzeit"),
+    "quarter": _set("quarter qtr q quartal trimestre kwartaal kvartal 季度"),
+    "month": _set("month months mon mo mm monat mois mes mese maand manad honap calmonth месяц 月"),
+    "week": _set("week weeks wk woche kw semaine semana settimana kalenderwoche calweek yearweek"),
+    "doy": _set("doy"),
+    "day": _set("day days dd dy tag jour dia giorno dag день 日"),
+    "hour": _set("hour hr hh he stunde heure hora ora uur uhrzeit"),
     "minute": _set("minute"),
 }
-DATE_WORDS = _set("ds date dates datetime timestamp dt datum data fecha tarih дата 日期 日付")
+DATE_WORDS = _set(
+    "ds date dates datetime timestamp dt datum data fecha tarih yyyymmdd calday дата 日期 日付"
+)
 COUNTER_WORDS = _set("t step timestep index idx obs observation n no nr")
 TIME_WORDS = DATE_WORDS.union(
-    _set("time ts period periode periodo zeit temps tiempo epoch yearmonth yyyymm yearweek"),
+    _set("time ts period periode perioden periodo zeit zeitraum temps tiempo tid aika epoch"),
+    _set("yearmonth yyyymm fiscper"),
     *PARTS.values(),
 )
 ID_WORDS = _set(
     "id uid key code sku store shop item product article series dept department region country "
     "customer account location site station branch category group ticker symbol warehouse name "
-    "part material plant artikel filiale produkt produit magasin tienda producto loja produto"
+    "part material plant werk stn artikel filiale produkt produit magasin tienda producto "
+    "loja produto"
 )
 TOTAL_WORDS = _set(
     "total totals subtotal sum average avg mean annual summe gesamt insgesamt gesamtergebnis "
+    "gesamtsumme ergebnis zwischensumme totales totaux totalt razem toplam "
     "totale totaal somme suma soma итого 合计 合計"
 )
+STATISTIC_WORDS = _set("min max minimum maximum median count std stdev ytd rows trailer")
 FOOTNOTE_WORDS = _set(
     "source sources note notes footnote footnotes copyright generated exported created updated "
     "downloaded quelle fonte fuente"
@@ -77,7 +84,7 @@ MISSING = frozenset(
         ". .. ... .... … - -- --- – — − : ? x (x) * ** *** **** / (na) (d) (s) [x] [c] [z] "
         "(blank) (empty) "
         "nd n.d. n/d s/d k.a. n.v. tbd #n/a #na #nv #n/d #null! #div/0! #value! #ref! #num! "
-        "#name? #wert! #n/b"
+        "#name? #wert! #n/b #¡div/0! #¡valor! #valeur! n/e n.c. (..) unavailable"
     )
 )
 TRUTHS = {"true": 1.0, "yes": 1.0, "y": 1.0, "wahr": 1.0, "ja": 1.0}

@@ -6,22 +6,27 @@ import io
 import re
 import zipfile
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from jbf.data.across import find_periods
 from jbf.data.cells import column_kinds
 from jbf.data.delimited import Grid
 from jbf.data.header import find_table
 from jbf.data.headings import fold
 from jbf.data.limits import Limits
 from jbf.data.notes import Note, label, listing
+from jbf.data.numbers import OPEN_MARK
 from jbf.data.options import ReadOptions
 from jbf.data.table import Table
+from jbf.data.timecolumns import find_time
 from jbf.errors import JbfError
 
 _CELL_BYTES = 32
+_TABLE = 2
 
 
 def from_workbook(data: bytes, name: str, options: ReadOptions, limits: Limits) -> Table:
@@ -73,41 +78,58 @@ def _only_table(book: Any, name: str, options: ReadOptions) -> Table:
     tables, errors = {}, []
     for sheet in book.sheet_names:
         try:
-            if book.load_sheet(sheet, header_row=None, n_rows=1).visible == "visible":
+            if book.load_sheet(sheet, n_rows=1, dtypes="string").visible == "visible":
                 tables[sheet] = _from_sheet(book, sheet, name, options)
         except JbfError as error:
             errors.append(error)
     if not tables:
         raise errors[0] if errors else JbfError(f"{name} has no visible sheet. Pass --sheet.")
-    numeric = [it for it in tables if "number" in column_kinds(tables[it].frame).values()]
-    # A cover sheet with a figure or two on it is no rival to a table.
-    found = (
-        [sheet for sheet in numeric if tables[sheet].frame.height > 3] or numeric or list(tables)
-    )
-    table = tables[found[0]]
-    if len(found) == 1:
+    merits = {sheet: _merit(table) for sheet, table in tables.items()}
+    best = max(merits, key=merits.__getitem__)
+    table = tables[best]
+    rivals = [it for it in tables if it != best and merits[it] >= min(merits[best], _TABLE)]
+    if not rivals:
         return table
-    message = f"Read the sheet '{label(found[0])}'. Pass --sheet for {listing(found[1:], 8)}."
+    message = f"Read the sheet '{label(best)}'. Pass --sheet for {listing(rivals, 8)}."
     return replace(table, notes=(*table.notes, Note("sheet", message)))
 
 
+def _merit(table: Table) -> int:
+    """Numbers with dates beat a numbered list of contents, which beats a cover with a figure."""
+    kinds = column_kinds(table.frame)
+    count = list(kinds.values()).count("number")
+    if table.frame.height * count <= 3:
+        return min(count, 1)
+    try:
+        return _TABLE + bool(
+            find_periods(table, kinds, False)[1][1:] or find_time(table, kinds, False)
+        )
+    except JbfError:  # Several columns hold dates.
+        return _TABLE + 1
+
+
 def _from_sheet(book: Any, sheet: str, name: str, options: ReadOptions) -> Table:
+    @cache
     def load(dtype: str) -> pl.DataFrame:
         return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype).to_polars()
 
     source = name if len(book.sheet_names) == 1 else f"{name}, sheet {label(sheet)}"
-    texts = load("string")
-    if texts.is_empty():
+    if load("string").is_empty():
         raise JbfError(f"{source} is empty.")
-    # The text of a number is rounded to nine places, so those cells are read again as numbers.
-    columns = [_exact(text, number) for text, number in zip(texts, load("float"), strict=True)]
-    grid = Grid(pl.DataFrame(columns), np.arange(1, texts.height + 1), source)
+    columns = []
+    for texts, numbers in zip(load("string"), load("float"), strict=True):
+        # A time of day comes with the date from which spreadsheets count.
+        texts = _exact(texts, numbers).str.strip_prefix("1899-12-31 ")
+        if (is_open := texts.str.contains(OPEN_MARK)).any():
+            # Only a cell stored as a number loads as a truth value, and its 1.234 is never 1234.
+            is_stored = load("boolean")[texts.name].is_not_null()
+            texts = (texts + "0").zip_with(is_stored & is_open.fill_null(False), texts)
+        columns.append(texts)
+    grid = Grid(pl.DataFrame(columns), np.arange(1, len(columns[0]) + 1), source)
     return find_table(grid, options)
 
 
 def _exact(texts: pl.Series, numbers: pl.Series) -> pl.Series:
-    rounded = texts.cast(pl.Float64, strict=False)
-    differs = (rounded.is_not_null() & numbers.is_not_null() & (rounded != numbers)).fill_null(
-        False
-    )
+    """The text of a number is rounded to nine places, so those cells take the number's own."""
+    differs = (texts.cast(pl.Float64, strict=False) != numbers).fill_null(False)
     return numbers.cast(pl.String).zip_with(differs, texts).alias(texts.name)

@@ -61,6 +61,31 @@ def following(panel):
         ("2021-03-28T01:00:00+01:00|2021-03-28T03:00:00+02:00", "2021-03-28 02:00"),
         ("2021-03-28 00:00:00+01:00|2021-03-29 00:00:00+02:00", "2021-03-30"),
         ("2021-01-01T00:00:00.000Z|2021-02-01T00:00:00.000Z", "2021-03-01"),
+        ("2021-01-04/2021-01-10|2021-01-11/2021-01-17", "2021-01-24"),
+        ("Jan 4 - Jan 10, 2021|Jan 11 - Jan 17, 2021", "2021-01-24"),
+        ("Oct-Dec 2020|Nov-Jan 2021|Dec-Feb 2021", "2021-03-01"),
+        ("Week of Jan 4 2021|Week of Jan 11 2021", "2021-01-18"),
+        ("W/E 17/01/2021|W/E 24/01/2021", "2021-01-31"),
+        ("2021-12|2021-13|2021-14|2021-15", "2021-04-19"),
+        ("2021-S02|2021-S03|2021-S04|2021-S05", "2021-02-08"),
+        ("2021-W52|2021-W53|2022-W01", "2022-01-10"),
+        ("2020:3|2020:4|2021:1|2021:2|2021:3", "2021-10-01"),
+        ("2020KW03|2020KW04|2021KW01|2021KW02|2021KW03", "2021-10-01"),
+        ("2020JJ00|2021JJ00", "2022-01-01"),
+        ("3. Quartal 2021|4º trimestre 2021", "2022-01-01"),
+        ("2021年第3季度|2021年第4季度", "2022-01-01"),
+        ("2021-P11|2021-P12", "2022-01-01"),
+        ("FY19|FY20|FY21", "2022-01-01"),
+        ("FY 2010-11|FY 2011-12", "2012-01-01"),
+        ("2019/20 Q4|2020/21 Q1", "2020-04-01"),
+        ("2018|2019 (p)|2020*|2021E|2022¹⁾", "2023-01-01"),
+        ("May 2021 [r]|Jun 2021 [note 3]", "2021-07-01"),
+        ("30012021|31012021|1022021", "2021-02-02"),
+        ("210130|210131|210201", "2021-02-02"),
+        ("112020|122020|12021", "2021-02-01"),
+        ("2020012|2021001", "2021-02-01"),
+        ("2021-01-01|2021-02-01|44256", "2021-04-01"),
+        ('="2021-01-30"|="2021-01-31"', "2021-02-01"),
         ("1|2|3", "4"),
         ("10|20|30", "40"),
         ("Week 1|Week 2", "3"),
@@ -85,6 +110,15 @@ def test_the_next_period_continues_the_dates(times, expected, read):
         ("year,month,day,hour,y\n2021,2,1,23,5\n2021,2,2,0,6\n", "2021-02-02 01:00"),
         ("Date,Time,y\n13/01/2021,10:00,5\n13/01/2021,10:30,6\n", "2021-01-13 11:00"),
         ("date,hour,y\n2021-01-13,23,5\n2021-01-13,24,6\n", "2021-01-14 01:00"),
+        ("date,time,y\n20210113,930,5\n20210113,1000,6\n", "2021-01-13 10:30"),
+        ("Date,Hours,y\n2021-01-13,00 - 01,5\n2021-01-13,01 - 02,6\n", "2021-01-13 02:00"),
+        ("Date,Hour Ending,y\n2021-01-13,1,5\n2021-01-13,2,6\n", "2021-01-13 03:00"),
+        ("order_year,order_month,y\n2020,12,5\n2021,1,6\n", "2021-02-01"),
+        ("YEAR,DOY,y\n2020,366,5\n2021,1,6\n", "2021-01-02"),
+        ("Jahr,,y\n2020,4. Quartal,5\n2021,1. Quartal,6\n", "2021-04-01"),
+        ("Year,Month,y\n2020,12-Dec,5\n2021,01-Jan,6\n2021,12-Dec,6\n", "2022-01-01"),
+        ("year,month,y\n2020,3,1\n2020,4,1\n2021,1,1\n2021,2,1\n2021,3,1\n", "2021-04-01"),
+        ("year,y,updated\n2020,5,2024-02-01\n2021,6,2024-02-01\n", "2022-01-01"),
         ("date,year,month,y\n2021-01-30,2021,1,5\n2021-01-31,2021,1,6\n", "2021-02-01"),
         ("start,end,y\n2021-01-01,2021-01-31,5\n2021-02-01,2021-02-28,6\n", "2021-03-01"),
     ],
@@ -119,3 +153,72 @@ def test_an_origin_is_typed_as_the_user_likes(read):
     with pytest.raises(JbfError, match="'soon' is not a time"):
         calendar.period("soon")
     assert read([1.0, 2.0]).calendar.period(2021) == 2021
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "13.01.2021 {0}:00 - 13.01.2021 {1}:00",
+        "13.01.2021 {0}:00 - 13.01.2021 {1}:00 (CET/CEST)",
+        "Wed Jan 13 2021 {0}:00:00 GMT+0000 (Greenwich Mean Time)",
+        "Wed Jan 13 {0}:00:00 UTC 2021",
+        "January 13, 2021 at {0}:00AM",
+        "Jan 13, 2021 {0} AM",
+        "13/01/2021 {0}:00:00 a. m.",
+        "13-JAN-21 {0}.00.00.000000000 AM",
+        "13JAN2021:{0}:00:00",
+        "13.1.2021 {0}.00",
+        "13/01/2021 {0}h00",
+        "{0}:00 13/01/2021",
+        "2021-01-13T{0}",
+        "2021-01-13_{0}-00-00",
+        "2021-01-13 {0}:00:00:000",
+        "2021-01-13 {0}:00:00 Europe/London",
+        "20210113:{0}00",
+    ],
+)
+def test_times_of_day_as_programs_write_them(form, read):
+    panel = read(table([form.format(f"{hour:02}", f"{hour + 1:02}") for hour in (8, 9, 10)]))
+    assert (following(panel), len(panel.values)) == ("2021-01-13 11:00", 3)
+
+
+def test_compact_times_keep_their_seconds(read):
+    assert following(read(table(["20210113T100000", "20210113T100030"]))) == "2021-01-13 10:01"
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("week", "2021-01-25"), ("quarter", "2021-10-01"), ("period", "2021-04-01")],
+)
+@pytest.mark.parametrize("times", [["2021-02", "2021-03"], ["02/2021", "03/2021"]])
+def test_a_column_name_tells_weeks_and_quarters_from_months(times, name, expected, read):
+    assert following(read(table(times, name))) == expected
+
+
+def test_a_slip_among_months_does_not_make_them_weeks(read):
+    with pytest.raises(JbfError, match="line 4: '2021-13' is not a date"):
+        read(table(["2021-11", "2021-12", "2021-13"]))
+
+
+@pytest.mark.parametrize("label", ["{0}", "{0}/{1}"])
+def test_months_after_december_belong_to_the_next_year_of_a_fiscal_year(label, read, contents):
+    months = [f"{date(2001, (3 + at) % 12 + 1, 1):%b}" for at in range(12)]
+    years = {label.format(2019 + at, 20 + at): range(12 * at, 12 * at + 12) for at in range(2)}
+    across = [["Year", *months], *([year, *row] for year, row in years.items())]
+    down = [[year, *pair] for year, row in years.items() for pair in zip(months, row, strict=True)]
+    for rows in (across, [["Year", "Month", "y"], *down], [["Year", "Month", "y"], *down[::-1]]):
+        panel = read("\n".join(",".join(map(str, row)) for row in rows))
+        assert contents(panel) == {0: ("2019-04-01", list(range(24)))}
+        assert [note.code for note in panel.notes] == ["fiscal_years"]
+
+
+def test_a_fiscal_year_that_does_not_show_its_start(read):
+    text = "Year,Month,y\n2019/20,Dec,1\n2019/20,Nov,1\n2020/21,Jan,2\n"
+    with pytest.raises(JbfError, match="--date-format fiscal-apr"):
+        read(text)
+    assert following(read(text, date_format="fiscal-apr", frequency="monthly")) == "2021-02-01"
+
+
+def test_dates_that_were_not_understood_get_a_note(read):
+    panel = read(table([f"harvest of {year}" for year in (1990, 1991, 1992)]))
+    assert [note.code for note in panel.notes] == ["undated"]

@@ -4,8 +4,9 @@ import bz2
 import gzip
 import io
 import lzma
+import tarfile
 import zipfile
-from datetime import date
+from datetime import date, time
 
 import openpyxl
 import polars as pl
@@ -57,6 +58,14 @@ SAME = {
     "r row names": '"date","sales"\n"1",2021-01-01,10.5\n"2",2021-02-01,12\n"3",2021-03-01,11\n',
     "remarks": 'date,y,why\n2021-01-01,10.5,5" pipe\n2021-02-01,12\n2021-03-01,11,"a\nb"',
     "names like patterns": CLEAN.replace("date,sales", "^d.*$,*"),
+    "a table above": "lat,lon,height,zone\n47.5,19.04,96,CET\n\n" + CLEAN,
+    "a list of series above": "SERIES\nid,label,about\nS1,Sales,Ours\n\nOBSERVATIONS\n" + CLEAN,
+    "statistics below": CLEAN + "Min,10.5\nMax,12\n",
+    "numbered rows": "No.,date,sales\n1,2021-01-01,10.5\n2,2021-02-01,12\n3,2021-03-01,11\n",
+    "figures beside": "date,sales,,\n2021-01-01,10.5,Best,12\n2021-02-01,12\n2021-03-01,11\n",
+    "aligned words": "The month   Net sales\nJan 2021    10.5\nFeb 2021    12\nMar 2021    11\n",
+    "quarter totals": CLEAN.replace("-01,", ",") + "Q1 2021,33.5\n",
+    "outline": "Row Labels,Sum\n2021,33.5\nQtr1,33.5\nJan,10.5\nFeb,12\nMar,11\nGrand Total,33.5",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
@@ -103,6 +112,20 @@ def test_a_statistics_office_export(read, contents):
     assert contents(panel) == {0: ("2020-11-01", [99.1, 99.5, 99.5, None])}
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Title,Sales\nCode,D7\nUnit,Index\nRelease date,15-10-2024\nImportant notes,\n",
+        "TOA5,Station,CR1000,Hourly\nTIMESTAMP,Sales\nTS,Deg C\n",
+        "Made from the books, by us\n\n,Sales\n",
+        "date,Sales\n\nday,EUR\n",
+        "date,Sales,remarks\nday,EUR\n",
+    ],
+)
+def test_the_names_are_found_among_the_rows_above(head, read, contents):
+    assert contents(read(head + ROWS, target="Sales")) == EXPECTED
+
+
 def test_a_header_of_several_rows(read):
     text = "Price,Close,Close\nTicker,AB,CD\nDate,,\n2021-01-04,1,2\n2021-01-05,3,4\n"
     panel = read(text, wide=True)
@@ -119,6 +142,7 @@ def test_a_header_of_several_rows(read):
         ("Sales in total\n1,5\n2,25\n3\n", [1.5, 2.25, 3]),
         ("1,5\n2,7\n3,4\n", [5, 7, 4]),
         ("year\n5\n", [5]),
+        (",0\n1821,269\n1822,321\n1823,585\n", [269, 321, 585]),
         ("7", [7]),
     ],
 )
@@ -135,6 +159,7 @@ def test_bare_columns(text, values, read, contents):
         ("<html><body>Not found</body></html>", "HTML"),
         (bytes(range(256)) * 9, "not text"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
+        (b"\x28\xb5\x2f\xfd and more", "zstd"),
         (b"PAR1 and no more", "damaged"),
         (CLEAN.replace("12", "1,200"), "line 3: there are more fields"),
         (CLEAN.replace("12", '"12'), "line 3: a quote is never closed"),
@@ -161,9 +186,14 @@ def test_streams_archives_and_parquet(save, tmp_path, contents, monkeypatch):
     frame.write_parquet(tmp_path / "whole.bin")
     with zipfile.ZipFile(tmp_path / "sales.zip", "w") as archive:
         archive.writestr("inner/sales.csv", CLEAN)
+        for name in ("Metadata_sales.csv", "README.txt", "inner/.DS_Store"):
+            archive.writestr(name, "About")
+    with tarfile.open(tmp_path / "sales.tgz", "w:gz") as bundle:
+        bundle.add(save(CLEAN), "sales.csv")
+    frame.write_ipc(tmp_path / "sales.arrow")
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(SAME["gzip"])))
-    others = (tmp_path / "whole.bin", tmp_path / "sales.zip", save(CLEAN, "a[1]*.csv"))
-    for source in ("-", io.StringIO(CLEAN), *others):
+    others = [tmp_path / name for name in ("whole.bin", "sales.zip", "sales.tgz", "sales.arrow")]
+    for source in ("-", io.StringIO(CLEAN), save(CLEAN, "a[1]*.csv"), *others):
         assert contents(read_panel(source)) == EXPECTED
     for part in range(3):
         (folder := tmp_path / "parts" / "store=007").mkdir(parents=True, exist_ok=True)
@@ -191,3 +221,26 @@ def test_a_workbook(tmp_path, read, contents):
     book.save(path)
     with pytest.raises(JbfError, match="sheet Data, row 6: 'many'"):
         read(path)
+
+
+def workbook(*sheets):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(data)
+    return data.getvalue()
+
+
+def test_the_sheet_with_dates_is_read_and_nothing_is_logged(read, contents, caplog):
+    listed = [("Table", "Title"), *((number, "About things") for number in range(1, 9))]
+    data = [(None, "date", "y"), *((None, date(2021, month, 1), 5) for month in range(1, 5))]
+    assert contents(read(workbook(listed, data))) == {0: ("2021-01-01", [5] * 4)}
+    assert not caplog.records
+
+
+def test_a_workbook_keeps_its_times_of_day_and_its_stored_numbers(read, contents):
+    rows = [(date(2021, 1, 4), time(hour), 1.234, "1,5") for hour in range(3)]
+    panel = read(workbook([("date", "time", "y", "typed"), *rows]), target="y")
+    assert contents(panel) == {0: ("2021-01-04T00:00:00.000000", [1.234] * 3)}

@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import subprocess
 import sys
 import zipfile
@@ -7,7 +9,7 @@ from dataclasses import fields
 import openpyxl
 import pytest
 
-from jbf.data import Limits
+from jbf.data import Limits, archives
 from jbf.errors import JbfError
 
 FAR_APART = "t,y\n1021-01-01 00:00,1\n2021-01-01 00:00,1\n2021-01-01 00:01,2\n"
@@ -76,3 +78,12 @@ def test_an_archive_counts_unpacked(tmp_path, read):
         archive.writestr("a.csv", "1\n" * 5000)
     with pytest.raises(JbfError, match="unpacked size"):
         read(tmp_path / "a.zip", limits={"file_bytes": 1000})
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_the_unpacked_size_is_judged_before_the_limit_is_reached(compress, read, monkeypatch):
+    monkeypatch.setattr(archives, "_TRIAL", 0)
+    piece = compress(b"\n" * 2**20)
+    with pytest.raises(JbfError, match=r"judged by its start.*limits\.file_bytes="):
+        read(piece * 60, limits={"file_bytes": 40 * 2**20})
+    assert archives.unpack(piece * 3, "", Limits(file_bytes=5 * 2**20)) == b"\n" * 3 * 2**20

@@ -24,6 +24,10 @@ def table(cells, separator=";"):
         (["1,5E+03", "2e-2", ",5"], [1500, 0.02, 0.5]),
         (["1.5 p", "2.5*", ": c", "3 (r)"], [1.5, 2.5, None, 3]),
         (["1", "NA", "n/a", "#DIV/0!", ".", "..", "-", "NULL", "nan"], [1, *[None] * 8]),
+        (["1.363,-", "12,– €", "5,50-"], [1363, 12, -5.5]),
+        (["1.5 f", "2.5 di", "n/e"], [1.5, 2.5, None]),
+        (["1.204,5 kWh", "n/a", "-3 kWh"], [1204.5, None, -3]),
+        (["AED 1,200.50", "AED 7"], [1200.5, 7]),
         (["1", "inf", "-Infinity"], [1, np.inf, -np.inf]),
         (["987", "1.234", "1.100"], [987, 1234, 1100]),
         (["3", "3,322", "3,175"], [3, 3.322, 3.175]),
@@ -63,3 +67,8 @@ def test_codes_for_missing(read, contents):
     text = table(["5", "-999", "6", "closed"])
     assert contents(read(text, missing=["-999", "Closed"]))[0][1] == [5, None, 6, None]
     assert [note.code for note in read(text, missing="closed").notes] == ["sentinel"]
+
+
+def test_two_units_in_one_column_are_refused(read):
+    with pytest.raises(JbfError, match="line 4: '300 g'"):
+        read(table(["1 kg", "2 kg", "300 g"]))

@@ -35,6 +35,15 @@ def long(header, row):
         ",Jan 2020,Jan 2021,Jan 2022\nb,1,2,3\na,4,5,6",
         "firm,2020 [YR2020],2021 [YR2021],2022 [YR2022]\nb,1,2,3\na,4,5,6",
         "firm,X2020,X2021,X2022\nb,1,2,3\na,4,5,6",
+        "firm,2020,2021 (p),2022E\nb,1,2,3\na,4,5,6",
+        "firm,FY20,FY21,FY22\nb,1,2,3\na,4,5,6",
+        "firm,01.2020,01.2021,01.2022\nb,1,2,3\na,4,5,6",
+        "firm,Sales 2020,Sales 2021,Sales 2022\nb,1,2,3\na,4,5,6",
+        "TIME,2020-01,2021-01,2022-01\nGEO (Labels),,,\nb,1,2,3\na,4,5,6",
+        "date,firm,y\n2020-01,b,1\n,a,4\n2021-01,b,2\n,a,5\n2022-01,b,3\n,a,6",
+        long("LAST UPDATE,geo,TIME_PERIOD,OBS_VALUE,DECIMALS", "30/01/24 11:00,{id},{year},{y},2"),
+        long("Area,Element Code,Year Code,Year,Value", "{id},5510,{year},{year},{y}"),
+        long("firm,launch date,month,y", "{id},2010-01-15,{year}01,{y}"),
         "firm,43831,44197,44562\nb,1,2,3\na,4,5,6",
     ],
 )
@@ -73,6 +82,8 @@ def test_years_across_with_titles_and_empty_series(read, contents):
     [
         "Year,Q1,Q2,Q3,Q4,Annual\n2020,1,2,3,4,10\n2021,5,6,7,8,26\n",
         "Quarter,2020,2021\nQ1,1,5\nQ2,2,6\nQ3,3,7\nQ4,4,8\n",
+        "Quarter,2020,2021\n1,1,5\n2,2,6\n3,3,7\n4,4,8\n",
+        "Year,Period,y\n" + "".join(f"{2020 + at // 4},{at % 4 + 1},{at + 1}\n" for at in range(8)),
         ",2020,,,,2021,,,\n,Q1,Q2,Q3,Q4,Q1,Q2,Q3,Q4\nSales,1,2,3,4,5,6,7,8\n",
     ],
 )
@@ -93,6 +104,20 @@ def test_years_against_their_parts(text, read, contents):
         ("a,5,1,7\nb,9,4,2\n", {"wide": True}, {"a": [5, 1, 7], "b": [9, 4, 2]}),
         ("item,Nov,Dec,Jan\na,5,1,7\nb,9,4,2\n", {}, {"a": [5, 1, 7], "b": [9, 4, 2]}),
         ("series,value\na,1\nb,2\na,3\nb,5\n", {}, {"a": [1, 3], "b": [2, 5]}),
+        ("item,Week 1,Week 2,Week 3\na,5,1,7\nb,9,4,2\n", {}, {"a": [5, 1, 7], "b": [9, 4, 2]}),
+        ("item,Jan 2021,Feb 2021,Mar 2021,Q1 2021\na,5,1,7,13\n", {}, {"a": [5, 1, 7]}),
+        (
+            "date,0:00,6:00,12:00,18:00\n2021-01-04,1,2,3,4\n2021-01-05,5,6,7,8",
+            {},
+            {0: [*range(1, 9)]},
+        ),
+        ("date,firm,hours\n2021-01,a,8\n2021-01,b,9\n2021-02,a,7\n", {}, {"a": [8, 7], "b": [9]}),
+        ("data,label\n-0.5,0\n2.5,1\n", {"target": "label"}, {0: [0, 1]}),
+        (
+            "state,country,2020,2021\n,Chad,1,2\nBC,Canada,3,4\nON,Canada,5,6\n",
+            {},
+            {("", "Chad"): [1, 2], ("BC", "Canada"): [3, 4], ("ON", "Canada"): [5, 6]},
+        ),
         ("date,days\n2021-01,5\n2021-02,7\n", {}, {0: [5, 7]}),
         ("# CO2\n# year month mean\n1958  3  5.5\n1958  4  7.5\n", {}, {0: [5.5, 7.5]}),
         ("Title,GDP\n2019,9\n2019 Q1,2\n2019 Q2,3\n2019 Q3,4\n", {}, {0: [2, 3, 4]}),
@@ -173,6 +198,13 @@ def frames():
     yield dated.astype({"unique_id": pd.CategoricalDtype(["a", "unused", "b"])})
     yield from (dated.convert_dtypes(), dated.convert_dtypes(dtype_backend="pyarrow"))
     yield dated.assign(ds=dated.ds.dt.to_period("Y"), junk=[[1]] * 6)
+    yield from (dated.to_records(index=False), dated.to_numpy(), plain.to_numpy().tolist())
+    yield from (list(dated.itertuples(index=False)), pa.RecordBatch.from_pandas(dated))
+    yield pa.Table.from_pandas(
+        plain.set_axis(["firm", "year", "sold"], axis=1).iloc[[0, 2, 1, 3, 4, 5]]
+    )
+    yield dated.set_axis(["firm", "year", "sold"], axis=1).assign(remark=np.nan)
+    yield dated.set_index(["unique_id", "ds"]).unstack().iloc[::-1]
     yield from (dated.set_index("ds"), dated.set_index(["unique_id", "ds"]).y)
     yield dated.set_index(["unique_id", "ds"]).rename_axis([None, None])
     yield dated.pivot(index="unique_id", columns="ds", values="y").iloc[::-1]
@@ -193,6 +225,43 @@ def test_series(read, contents):
         assert contents(read(undated)) == {0: ("0", [1, None, 3])}
     assert read(pd.Series([], dtype=float)).lengths.tolist() == [0]
     assert read(values, regressors=np.arange(3)).regressors.tolist() == [[0], [1], [2]]
+
+
+@pytest.mark.parametrize(
+    ("index", "start", "values"),
+    [
+        ([2022, 2021, 2020, 2019], "2019-01-01", [4, 3, 2, 1]),
+        ([1990, 1995, 2000, 2005], "1990-01-01", [1, 2, 3, 4]),
+        ([202011, 202012, *range(202101, 202104)], "2020-11-01", [1, 2, 3, 4, 5]),
+        (pd.date_range("2021", periods=4, name="y"), "2021-01-01", [1, 2, 3, 4]),
+        (pd.interval_range(pd.Timestamp("2021"), periods=4), "2021-01-01", [1, 2, 3, 4]),
+        ([0.1, 0.2, 0.3, 0.4], "0", [1, 2, 3, 4]),
+    ],
+)
+def test_the_index_of_a_series(index, start, values, read, contents):
+    series = pd.Series(range(1, len(index) + 1), index, name="y")
+    assert contents(read(series)) == {0: (start, values)}
+
+
+def test_several_series_keep_their_dates(read, contents):
+    one = pd.Series([1.0, 2.0], pd.date_range("2021", periods=2))
+    other = one.shift(freq="D")
+    assert contents(read([one, other])) == {0: ("2021-01-01", [1, 2]), 1: ("2021-01-02", [1, 2])}
+    assert contents(read({"a": one, "b": other}, wide=True))["b"] == ("2021-01-01", [None, 1, 2])
+
+
+@pytest.mark.parametrize("frequency", ["Y", "Y-JUN", "Q", "Q-MAR", "M", "W", "W-WED", "D", "h"])
+def test_periods_stored_by_pandas(frequency, read, tmp_path):
+    periods = pd.period_range("2021-05-05", periods=5, freq=frequency)
+    pd.DataFrame({"y": range(5)}, periods).to_parquet(tmp_path / "periods.parquet")
+    panel = read(tmp_path / "periods.parquet")
+    assert (panel.calendar.times(panel.starts + np.arange(5)) == periods.start_time).all()
+
+
+def test_values_in_other_containers(read, contents):
+    for values in (iter([1, None, 3]), {"a": 1, "b": None, "c": 3}.values(), [1, pd.NA, 3]):
+        assert contents(read(values)) == {0: ("0", [1, None, 3])}
+    assert "array.T" in str(read(np.ones((40, 1))).notes[0])
 
 
 def test_an_unnamed_frame_of_numbers_is_not_taken_for_time(read):

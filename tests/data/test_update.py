@@ -82,6 +82,23 @@ def test_wide_tables_are_matched_by_name(history, rows, options, read, save, con
     assert merged == {"a": ("2019-01-01", [1, 3]), "b": ("2019-01-01", [2, 4, 9])}
 
 
+@pytest.mark.parametrize(
+    ("history", "row", "expected"),
+    [
+        ("t,y\n2020-3,1\n2020-4,1\n2021-1,1\n2021-2,1\n2021-3,1\n", "2022-2,9", "2022-04-01"),
+        ("period,y\n2021-50,1\n2021-51,1\n2021-52,1\n", "2022-01,9", "2022-01-03"),
+        (
+            "year,month,y\n2019,12,1\n2019,1,1\n2020,2,1\n2020,3,1\n",
+            "2020,1,9",
+            "2021-01-01",
+        ),
+    ],
+)
+def test_one_row_keeps_the_numbering_of_the_history(history, row, expected, read, save, contents):
+    new = save(f"{history.split()[0]}\n{row}\n", "new.csv")
+    assert contents(read_update(new, read(history))) == {0: (expected, [9])}
+
+
 def test_a_series_continues_a_series(read):
     values = pd.Series(np.arange(9.0), pd.date_range("2021-03-25", periods=9, tz="Europe/Rome"))
     old = read(values[:8])
