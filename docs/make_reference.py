@@ -30,17 +30,20 @@ jbf forecast examples/store_sales.csv --horizon 12 model.kind=ar model.p=2 prior
 on a terminal and full-precision CSV in a pipe. Notes and progress go to standard error. An output
 file is replaced whole or not at all, and never if it is an input.
 
+A saved `MODEL` is forecast as it was fitted. Another model, prior, inference, season, id, target or
+regressor is refused, and the same one is accepted, so one config serves `fit` and `forecast`.
+
 | Exit status | Meaning |
 |---|---|
 | 0 | Every series has a result. |
-| 1 | Some series, runs of a sweep or devices failed. They are listed with the cause, their rows are empty, and the rest is written. |
+| 1 | Some series, runs of a sweep or devices failed. They are listed with the cause (up to 100 series for each), their rows are empty, and the rest is written. |
 | 2 | Bad input or usage. Nothing is written. |
 | 130, 141, 143 | Interrupted, the reader of the pipe left, or terminated. |
 
 | Environment variable | Effect |
 |---|---|
 | `JBF_CACHE_DIR` | Where compiled programs are kept; by default the user's cache folder, such as `~/.cache/jbf`. Empty turns the cache off. A folder that others can write to is not used. It is always safe to delete. |
-| `JBF_DEBUG` | If set, an unexpected fault shows its traceback. |
+| `JBF_DEBUG` | If set, an unexpected fault shows its traceback, and the libraries' warnings and logs show too. |
 
 ## Commands
 """

@@ -37,14 +37,23 @@ def run(arguments: Namespace) -> int:
         check_outputs(config.inputs, file=output.rstrip("/" + os.sep))
     else:
         check_outputs(config.inputs, output, plot=arguments.plot)
-    needs_whole = "--plot" if arguments.plot else "A sum" if config.forecast.sums_series else None
-    if plan := pieces.plan(config, needs_whole):
+    if plan := pieces.plan(config, _needs_whole(config, arguments.plot)):
         return _in_pieces(config, plan, output)
     forecast = jobs.forecast(config, fit_of(config))
     table = jobs.table(config, forecast)
     with picture(forecast, arguments.plot):
         emit(table, output)
     return tell(forecast.notes, forecast.status)
+
+
+def _needs_whole(config: Config, plot: str | None) -> str | None:
+    """The option, if any, that rules out pieces."""
+    future = config.data.future
+    if future and (future == "-" or Path(future).is_fifo()):  # It can be read only once.
+        return "A pipe for --future"
+    if config.forecast.sums_series:
+        return "A sum"
+    return "--plot" if plot else None
 
 
 def _in_pieces(config: Config, plan: "Plan", output: str | None) -> int:

@@ -32,12 +32,15 @@ def prepare() -> None:
 
 
 def start_work() -> None:
-    """Switches on the compilation cache, through the environment so that workers inherit it."""
+    """Quietens the libraries, and switches on the compilation cache, which workers inherit."""
     if not _owned:
         return
+    import logging
+
     from jbf.cli.cache import cache_folder
 
     if not os.environ.get("JBF_DEBUG"):
+        logging.disable()  # Dask logs tracebacks of faults that the command itself reports.
         warnings.showwarning = lambda *_, **__: None
         os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     if folder := cache_folder():

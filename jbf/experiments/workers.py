@@ -8,6 +8,7 @@ import functools
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any
 
 from jbf.api.progress import progress
@@ -50,6 +51,7 @@ class Workers:
 
     def _remote(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         from distributed import KilledWorker, as_completed
+        from distributed.comm import CommClosedError
 
         futures = self._client.map(task, items, pure=False)
         positions = {future.key: at for at, future in enumerate(futures)}
@@ -62,6 +64,11 @@ class Workers:
             raise JbfError(
                 "One task killed several workers in turn, most likely for want of memory. Lower "
                 "scale.piece_rows or device.chunk_size."
+            ) from error
+        except (CancelledError, CommClosedError) as error:
+            raise JbfError(
+                "The Dask scheduler was lost, or it cancelled the work. Check the cluster, and run "
+                "the command again."
             ) from error
 
 

@@ -10,9 +10,10 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
+from jbf.errors import JbfError
 from jbf.experiments.piece_job import PieceJob
 from jbf.experiments.sections import ScaleOptions
-from jbf.experiments.workers import workers
+from jbf.experiments.workers import Workers, workers
 
 LINE = "forecast big.parquet model.kind=ar model.p=2 scale.piece_rows=90"
 
@@ -67,6 +68,14 @@ def test_a_forecast_equals_that_of_one_process_though_a_worker_is_killed(
 def test_a_fault_on_a_worker_is_an_ordinary_refusal(refused, stores, on_cluster):
     pl.concat([stores.head(1), stores]).write_parquet("big.parquet")
     assert "appears twice" in refused(f"{LINE} {on_cluster} --output out.csv")
+
+
+def test_cancelled_work_is_an_ordinary_refusal(client, monkeypatch):
+    future = client.submit(abs, -1, resources={"that no worker has": 1})
+    future.cancel()
+    monkeypatch.setattr(client, "map", lambda *_, **__: [future])
+    with pytest.raises(JbfError, match="scheduler was lost"):
+        Workers(client).all(abs, [-1], "Waiting")
 
 
 def test_without_dask_the_message_says_what_to_install(refused, stores, monkeypatch):

@@ -91,6 +91,7 @@ def test_what_pieces_cannot_do_is_refused(cli, refused, stores):
     stores.write_parquet("big.parquet")
     assert "Only Parquet" in refused(f"forecast stores.csv {SMALL}")
     assert "A sum needs all" in refused(f"{LINE} {SMALL} --sum")
+    assert "A pipe for --future" in refused(f"{LINE} {SMALL} --future -")
     assert "pieces" not in cli(f"{LINE} scale.piece_rows=10 --sum").err
     stores.with_columns(sales=np.nan).write_parquet("big.parquet")
     assert "6 series (f, b, d and 3 more): no forecast" in refused(f"{LINE} {SMALL}")
