@@ -1,4 +1,4 @@
-"""The training loss: the pinball loss of the very forecast that `Auto` gives."""
+"""The training loss: the pinball loss of `Auto`'s forecast, before its hedge on a last outlier."""
 
 import functools
 from typing import NamedTuple

@@ -59,6 +59,14 @@ class Auto(Model):
         """The shipped prior."""
         return Learned()
 
+    def check_prior(self, prior: Prior) -> None:
+        """Only its own kind of prior suits it."""
+        if not isinstance(prior, self.priors):
+            raise JbfError(
+                f"Auto cannot take the prior {prior!r}. Leave the prior out, give one that tune "
+                "made for Auto, or name a model such as AR(2) (model.kind=ar in a config)."
+            )
+
     @property
     def window(self) -> int:
         """128 to 512 values, and at least three seasons."""

@@ -49,12 +49,13 @@ class MixturePredictive(NamedTuple):
 def step_laws(factor: Factor, posterior: Weighed, steps: Int[Array, " step"]) -> Mixture:
     """The law of the screened series at the given steps (0 is the first), in the series' units."""
     history, components, verdict = posterior
-    law = Projection.of(factor, history, components, steps).corrected(verdict)
+    law = Projection.of(factor, history, components, steps).hedged(verdict)
+    assert law.warp is not None
     return law._replace(
         loc=law.loc * history.unit,
         scale=law.scale * history.unit,
         origin=law.origin + history.origin,
-        warp=components.warp._replace(inverse_level=components.warp.inverse_level / history.unit),
+        warp=law.warp._replace(inverse_level=law.warp.inverse_level / history.unit),
     )
 
 

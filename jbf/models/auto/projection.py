@@ -12,6 +12,9 @@ from jbf.models.auto.factor import Factor
 from jbf.models.auto.gate import Verdict, step_basis
 from jbf.models.auto.screen import History
 
+_FLAGRANT = 4.0  # Mean changes, from which the hedge sets in. It is whole at twice as many.
+_NEW_LEVEL = 0.4  # Its greatest weight, which leaves the median at the old level.
+
 
 class Projection(NamedTuple):
     """Each component's forecast on its own scale, in the units of the screened history."""
@@ -58,6 +61,34 @@ class Projection(NamedTuple):
         scale = jnp.where(self.varied, scale, jnp.sqrt(self.steps)[:, None])
         origin = jnp.zeros_like(self.steps)
         return Mixture(verdict.log_weight[None], loc, scale, verdict.dof[None], origin, self.warp)
+
+    def hedged(self, verdict: Verdict) -> Mixture:
+        """`corrected`, with both readings of a flagrant last value: a slip, and a new level.
+
+        The gate has met too few of them to learn this. A value several times the level, or a small
+        part of it, moves none of the gate's components. One more component moves all the way.
+        """
+        weight, rate = jnp.exp(verdict.log_weight), self.warp.inverse_level
+        flagrant = jnp.clip(jnp.abs(self.pending) / _FLAGRANT - 1, 0, 1)
+        log_ratio = jnp.log1p(jnp.maximum(rate * self.pending, -0.999))
+        slip = flagrant * jnp.clip(2 * jnp.abs(log_ratio) - 1, 0, 1)
+        verdict = verdict._replace(belief=verdict.belief * (1 - slip))
+        law, belief = self.corrected(verdict), jnp.sum(weight * verdict.belief)
+
+        share = _NEW_LEVEL * flagrant * (1 - belief) / (1 + (rate * self.pending) ** 2)
+        warp = Warp(jnp.sum(weight * self.warp.power, keepdims=True), rate)
+        jump, believed = (warp.forward(self.pending[None, None] * b) for b in (1, belief))
+        loc, scale = (jnp.sum(weight[None] * x, 1, keepdims=True) for x in (law.loc, law.scale))
+        added = (
+            jnp.log(share + 1e-30)[None, None],
+            loc + jump - believed,
+            jnp.sqrt(scale**2 + (jump / 4) ** 2),
+            jnp.full((1, 1), 4, loc.dtype),
+        )
+        kept = (law.log_weight + jnp.log1p(-share), law.loc, law.scale, verdict.dof[None])
+        log_weight, loc, scale, dof = map(jnp.hstack, zip(kept, added, strict=True))
+        warp = warp._replace(power=jnp.concatenate([self.warp.power, warp.power]))
+        return Mixture(log_weight, loc, scale, dof, law.origin, warp)
 
     def _consensus(self, say: Float[Array, "step component"]) -> Float[Array, "step component"]:
         """A weighted mean of the forecasts, on each component's scale.

@@ -26,6 +26,9 @@ NAMED = {
     "negative": PLAIN - 500,
     "outlier": PLAIN + 5000 * (PAST == 70),
     "late_outlier": PLAIN + 200 * (PAST == SIZE - 2),
+    "last_jump": PLAIN + 50 * (PAST == SIZE - 1),
+    "last_slip": PLAIN * np.where(PAST == SIZE - 1, 10, 1),
+    "last_zero": PLAIN * (PAST < SIZE - 1),
     "shift": PLAIN - 50 * (PAST < 80),
     "scattered_gaps": np.where(PAST % 7 == 3, np.nan, PLAIN),
     "long_gap": np.where((PAST > 60) & (PAST < 90), np.nan, PLAIN),
@@ -89,6 +92,13 @@ def test_trend_and_season_survive(quantiles, name, offset):
     low, _, median, _, high = quantiles[ROW[name]].T - offset
     assert np.abs(median - TRUTH[SIZE:]).mean() < 2
     assert 3 < (high - low).mean() < 25
+
+
+def test_a_jump_at_the_very_end_may_be_a_slip_or_a_new_level(quantiles):
+    lowest, *_, highest = quantiles[ROW["last_jump"]].T
+    assert np.all((lowest < TRUTH[SIZE:]) & (TRUTH[SIZE:] + 50 < highest))
+    for name in ("last_slip", "last_zero"):
+        np.testing.assert_allclose(quantiles[ROW[name], :, 2], TRUTH[SIZE:], rtol=0.05)
 
 
 def test_exact_patterns_go_on(quantiles):
