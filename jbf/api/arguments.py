@@ -2,13 +2,14 @@
 
 import dataclasses
 import numbers
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from jbf.data import ReadOptions
+from jbf.data import Limits, Panel, ReadOptions, read_panel
 from jbf.errors import JbfError, suggest
 
 _KEYWORDS = ("season", "inference", "origin", "seed", "device", "dtype", "chunk_size", "limits")
@@ -47,6 +48,16 @@ def read_options(keywords: Mapping[str, Any]) -> ReadOptions:
     for name in keywords.keys() - set(names):
         raise JbfError(f"There is no option {name}. {suggest(name, [*names, *_KEYWORDS])}")
     return ReadOptions(**keywords)
+
+
+def read_data(data: Any, keywords: Mapping[str, Any], limits: Limits) -> Panel:
+    """The panel that `fit`, `tune` and `backtest` work on."""
+    if isinstance(data, str | os.PathLike):
+        from jbf.api.storage import is_saved
+
+        if is_saved(data):
+            raise JbfError(f"{data} is a saved fit or prior, not data. Open it with jbf.load.")
+    return read_panel(data, read_options(keywords), limits)
 
 
 def _floats(values: Any, name: str) -> np.ndarray:

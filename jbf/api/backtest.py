@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from jbf.api.arguments import read_options, whole
+from jbf.api.arguments import read_data, whole
 from jbf.api.backtest_result import Backtest
 from jbf.api.device import Device
 from jbf.api.estimate import origin_period
 from jbf.api.replay import LEVELS, Replay, Windows, window_starts
 from jbf.api.setup import Setup
 from jbf.api.tune_options import TuneOptions
-from jbf.data import Limits, Panel, read_panel
+from jbf.data import Limits, Panel
 from jbf.data.files import PathLike
 from jbf.errors import JbfError, JbfWarning
 from jbf.models.protocol import Finding, Inference, Model, Prior
@@ -65,7 +65,7 @@ def backtest(
     chosen, limits = Device.of(device, dtype, chunk_size), Limits.of(limits)
     limits.check("horizon", horizon, "The horizon")
     limits.check("grid", step * (windows - 1), "The distance from the first origin to the last")
-    panel = read_panel(data, read_options(reading), limits)
+    panel = read_data(data, reading, limits)
     size = len(panel) * windows * horizon * len(LEVELS)
     limits.check("result_values", size, "Series x windows x horizon x quantiles")
     setup = Setup.of(

@@ -51,7 +51,7 @@ class Device:
         """From the keywords of the Python interface, with each `auto` settled and checked."""
         chosen = device if isinstance(device, Device) else cls(platform=device)
         if dtype is not None:
-            name: Any = dtype if isinstance(dtype, str) else np.dtype(dtype).name
+            name: Any = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
             chosen = replace(chosen, dtype=name)
         platform = chosen.devices[0].platform
         if platform == "tpu" and chosen.dtype == "float64":

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 import jbf.data
 from jbf.api import display, programs
-from jbf.api.arguments import probabilities_of, read_options, whole
+from jbf.api.arguments import probabilities_of, read_data, read_options, whole
 from jbf.api.batching import Chunk, map_chunks, stack
 from jbf.api.device import Device
 from jbf.api.estimate import estimate
@@ -20,7 +20,7 @@ from jbf.api.setup import Setup
 from jbf.api.state import FitState
 from jbf.api.status import judge
 from jbf.api.summary import Summary, residual_table, summarise
-from jbf.data import Limits, Note, read_panel
+from jbf.data import Limits, Note
 from jbf.data.files import PathLike
 from jbf.errors import JbfError
 from jbf.models.protocol import Inference, Model, Prior
@@ -71,7 +71,7 @@ def fit(
         **reading: How to read a table: `id`, `time`, `target`, `regressors`, `wide` and the like.
     """
     chosen, limits = Device.of(device, dtype, chunk_size), Limits.of(limits)
-    panel = read_panel(data, read_options(reading), limits)
+    panel = read_data(data, reading, limits)
     setup = Setup.of(
         panel,
         model,

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jbf.api.arguments import read_options
+from jbf.api.arguments import read_data
 from jbf.api.device import Device
 from jbf.api.origins import Origins
 from jbf.api.progress import progress
@@ -17,7 +17,7 @@ from jbf.api.state import Tally
 from jbf.api.tune_options import TuneOptions
 from jbf.api.tune_plan import Plan
 from jbf.api.tune_start import needs_no_history, start_of
-from jbf.data import Limits, Note, Panel, read_panel
+from jbf.data import Limits, Note, Panel
 from jbf.data.files import PathLike
 from jbf.errors import JbfError, JbfWarning
 from jbf.learning.descent import Problem, Validation, descend
@@ -82,7 +82,7 @@ def tune(
         seed=seed,
     )
     chosen, limits = Device.of(device, dtype), Limits.of(limits)
-    panel = read_panel(data, read_options(reading), limits)
+    panel = read_data(data, reading, limits)
     setup = Setup.of(
         panel, model, prior, season=season, inference=inference, device=chosen, limits=limits
     )

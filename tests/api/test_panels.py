@@ -120,6 +120,8 @@ def test_only_the_series_without_future_regressors_fails():
         (lambda _: jbf.fit(VALUES, jbf.Regression(fourier=10**9), season=10**10), "limits.season"),
         (lambda _: jbf.fit(VALUES, jbf.AR(2), sesaon=4), "Did you mean season"),
         (lambda _: jbf.fit(VALUES, jbf.AR(2), device="tpu"), "JAX finds none"),
+        (lambda _: jbf.fit(VALUES, dtype=3), "choose from auto, float32"),
+        (lambda _: jbf.fit(VALUES, prior=jbf.Jeffreys()), r"name a model such as AR"),
         (lambda _: jbf.fit(VALUES, "ar"), r"such as jbf\.Auto"),
     ],
 )

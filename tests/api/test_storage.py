@@ -27,6 +27,11 @@ def test_a_fit_holds_its_own_prior(tmp_path, monkeypatch):
     np.testing.assert_array_equal(found, fit.forecast(6).quantiles())
 
 
+def test_a_saved_fit_is_not_taken_for_data(saved):
+    with pytest.raises(jbf.JbfError, match=r"Open it with jbf\.load"):
+        jbf.fit(saved)
+
+
 def test_any_damage_gets_a_clear_error(saved):
     whole, rng = saved.read_bytes(), np.random.default_rng(0)
     expected = jbf.load(saved).forecast(1).quantiles()
