@@ -65,6 +65,7 @@ forecast:  {horizon: 12, quantiles: [0.05, 0.5, 0.95]}
 |---|---|
 | `model.p=2`, `+model.p=2` | Sets a key. |
 | `model.order=[0,1,1]`, `model.order=0,1,1` | Sets a list. A list of names needs the brackets. |
+| `'model={kind:ar,p:2}'` | Sets several keys of a section. |
 | `model=ar`, `prior=jeffreys`, `device=cpu` | Short for `model.kind`, `prior.kind` and `device.platform`. |
 | `model.p=null`, `~model.p`, `~prior` | Puts a key, or a whole section, back to its default. |
 

@@ -5,6 +5,7 @@ Scalars stay text until the key that takes them gives them a type, so that a col
 """
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from jbf.data.notes import label
 from jbf.errors import JbfError
 
 _NULLS = ("", "~", "null", "Null", "NULL")
+_QUOTED_OR_KEY = re.compile(r"""("(?:\\.|[^"\\])*"|'[^']*')|([{,] *[A-Za-z_][\w.]*:)""")
 _DEEPEST = 200  # Python's own stack gives out soon after, whatever the limit is raised to.
 
 
@@ -33,6 +35,8 @@ def read_yaml(path: str | os.PathLike[str], limits: Limits) -> Any:
 def parse_value(text: str, name: str, limits: Limits) -> Any:
     """What follows the `=` of an override. Only brackets and quotes make it YAML."""
     if text.lstrip().startswith(("[", "{", '"', "'")):
+        if "{" in text:  # Hydra takes {p:2}, where YAML needs a space after the colon.
+            text = _QUOTED_OR_KEY.sub(lambda match: match[1] or f"{match[2]} ", text)
         return parse_yaml(text, name, limits)
     return None if text in _NULLS else text
 

@@ -34,6 +34,12 @@ def test_a_config_builds_the_objects_of_the_python_interface(load):
     assert config.device.dtype == "float32"
 
 
+def test_a_mapping_needs_no_spaces_on_the_command_line(load):
+    config = load("", "model={kind:arima,order:[1,0,2]}", "data={target:'a,b:c',path:C:/x.csv}")
+    assert config.build("model") == jbf.ARIMA((1, 0, 2))
+    assert (config.data.target, config.data.path) == ("a,b:c", "C:/x.csv")
+
+
 def test_every_key_has_a_default(load):
     for text in ("", "# nothing\n", "model:\nforecast:\n", "---\n"):
         config = load(text)
