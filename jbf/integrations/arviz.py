@@ -9,6 +9,8 @@ from jbf.data.notes import label
 from jbf.errors import JbfError
 from jbf.integrations.extras import require
 
+_DIMENSIONS = ("chain", "draw", "series")
+
 
 def to_arviz(fit: Fit, *, draws: int = 1000, seed: int = 0) -> Any:
     """A fit's posterior: an `InferenceData` before ArviZ 1.0, and a `DataTree` from then on.
@@ -22,14 +24,16 @@ def to_arviz(fit: Fit, *, draws: int = 1000, seed: int = 0) -> Any:
     import xarray as xr
 
     layout = fit._state.history.layout
-    arrays = {
-        name: np.moveaxis(values.reshape(-1, *values.shape[-2:]), 0, -1)
-        for name, values in fit.draws(draws, seed=seed).items()
-    }
+    arrays: dict[str, np.ndarray] = {}
+    for name, values in fit.draws(draws, seed=seed).items():
+        name = name.replace("/", "_")  # A DataTree, like netCDF, takes a slash for a path.
+        while name in (*_DIMENSIONS, *arrays):
+            name += "_"
+        arrays[name] = np.moveaxis(values.reshape(-1, *values.shape[-2:]), 0, -1)
     chains, count, _ = next(iter(arrays.values())).shape
     ids = [label(key, 1000) for key in fit.ids] if len(layout.id_names) > 1 else fit.ids.tolist()
     posterior = xr.Dataset(
-        {name: (("chain", "draw", "series"), values) for name, values in arrays.items()},
+        {name: (_DIMENSIONS, values) for name, values in arrays.items()},
         coords={"chain": range(chains), "draw": range(count), "series": ids},
         attrs={"inference_library": "jbf", "model": repr(fit.model)},
     )

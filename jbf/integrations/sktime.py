@@ -17,6 +17,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon  # noqa: 
 __all__ = ["JbfForecaster"]
 
 _TABLES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_SUBDAILY = (pd.offsets.Hour, pd.offsets.Minute, pd.offsets.Second)
 
 
 class JbfForecaster(BaseForecaster):
@@ -152,6 +153,10 @@ class JbfForecaster(BaseForecaster):
 
     def _positions(self, times: pd.Index) -> np.ndarray:
         """How many periods each time is after the first."""
+        step = getattr(self.cutoff, "freq", None)
+        if getattr(times, "tz", None) and isinstance(step, _SUBDAILY):
+            # sktime counts by the wall clock, which skips one hour a year and repeats another.
+            return ((times - self._start[0]) // pd.Timedelta(step)).to_numpy()
         codes, distinct = pd.factorize(times, sort=True)
         absolute = ForecastingHorizon(distinct, is_relative=False, freq=self.cutoff)
         relative = absolute.to_relative(self.cutoff).to_numpy()

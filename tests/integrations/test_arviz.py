@@ -32,6 +32,13 @@ def test_a_panels_series_are_a_named_dimension():
     assert az.ess(posterior)["intercept"].min() > 3000
 
 
+def test_regressors_get_names_that_xarray_can_hold():
+    table = pd.DataFrame({"y": VALUES[0], "draw": VALUES[1], "price/kg": np.cos(range(8))})
+    fit = jbf.fit(table, jbf.Constant(), target="y", regressors=["draw", "price/kg"])
+    names = list(jbf.to_arviz(fit, draws=10).posterior.data_vars)
+    assert names == ["intercept", "draw_", "price_kg", "sigma"]
+
+
 def test_without_arviz_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(jbf.JbfError, match="`pip install arviz`"):

@@ -59,6 +59,21 @@ def test_missing_last_values_do_not_move_the_forecast_off_its_dates():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Converting to Period")
+@pytest.mark.parametrize("start", ["2020-03-28 20:00", "2020-10-24 20:00", "2020-10-24 14:00"])
+def test_a_change_of_the_clocks_neither_adds_nor_drops_an_hour(start):
+    hours = pd.date_range(start, periods=16, freq="h", tz="Europe/Berlin")
+    sales = SALES[:, :12]
+    index = pd.MultiIndex.from_product([["a", "b"], hours[:12]])
+    for y in (pd.Series(sales[0], hours[:12]), pd.DataFrame(sales.ravel(), index)):
+        forecaster = JbfForecaster(jbf.Constant()).fit(y)
+        found = forecaster.predict([1, 2, 3, 4])
+        assert forecaster.fit_.forecast(4).times[0, 0] == 12
+        assert found.index.get_level_values(-1)[:4].equals(hours[12:])
+        expected = jbf.fit(sales, jbf.Constant()).forecast(4).mean
+        np.testing.assert_allclose(np.ravel(found), expected.ravel()[: len(found)], 1e-6)
+
+
 def test_without_sktime_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sktime", None)
     monkeypatch.delitem(sys.modules, "jbf.integrations.sktime")
