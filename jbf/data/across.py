@@ -11,7 +11,7 @@ import polars as pl
 
 from jbf.data.cells import kind_of
 from jbf.data.days import without_remark
-from jbf.data.headings import fold, is_id_name, is_part_label, is_time_name, part_of
+from jbf.data.headings import could_be_code, fold, is_id_name, is_part_label, is_time_name, part_of
 from jbf.data.parts import holds_parts
 from jbf.data.serials import are_dates, are_years
 from jbf.data.subtotals import are_subtotals
@@ -81,7 +81,10 @@ def find_periods(table: Table, free: Kinds, wide: bool) -> tuple[tuple[str, ...]
     has_words = bool(texts) or len(free) < table.frame.width
     labels = dict(zip(values, period_labels(values), strict=True))
     if not has_words:  # With nothing else to name them, sensor2001 and sensor2002 are series.
-        labels = {name: name if kind_of(name) == "text" else it for name, it in labels.items()}
+        labels = {
+            name: name if it != name and kind_of(name) == "text" else it
+            for name, it in labels.items()
+        }
     if crossed := _crossed(table, free, labels, wide):
         return crossed
     first = table.frame.columns[0]
@@ -114,6 +117,8 @@ def _crossed(
 ) -> tuple[tuple[str, ...], tuple[str, ...]] | None:
     """Years against their months, either way round, or days against their hours."""
     parts = [name for name in labels if is_part_label(name)]
+    if all(map(could_be_code, parts)) and (wide or (len(parts) < 12 and parts != ["H1", "H2"])):
+        parts = []
     if [name for name in labels if name.isdecimal()] == list(map(str, range(1, 13))) and not wide:
         parts = [name for name in labels if name.isdecimal()]
     if len(parts) > 1 and (year := year_column(table, free)):

@@ -20,7 +20,7 @@ ZIP = b"PK\x03\x04"
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _OTHER_PACKING = (b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
 _BLOCK = 2**20
-_TRIAL = 2**25
+_TRIAL = 2**24
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX)|/$")
 _COMPANION = re.compile(r"(?i)meta_?data|read_?me|licen[cs]e|caract\w+ristiques|\.(pdf|md|html)$")
 

@@ -43,8 +43,9 @@ _RESPELLINGS = (
 
 def without_clock(text: str) -> str:
     """The part of one timestamp that names its day."""
-    for pattern, usual in _RESPELLINGS:
-        text = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", usual), text)
+    for pattern, usual in _RESPELLINGS if len(text) > 10 else ():
+        if re.search(pattern, text):
+            text = re.sub(pattern, re.sub(r"\$\{(\d)\}", r"\\g<\1>", usual), text)
     return re.sub(CLOCK, "", text)
 
 

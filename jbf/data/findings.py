@@ -10,6 +10,7 @@ import polars as pl
 
 from jbf.data.calendar import DAY
 from jbf.data.cells import kind_of
+from jbf.data.ids import id_texts
 from jbf.data.notes import Note, counted, label, listing, printable
 from jbf.data.options import names
 from jbf.data.panel import Panel, runs
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from jbf.data.panel import PerSeries
 
 _SAMPLE = 200_000
+_TYPED_IDS = 10_000  # More than this were not typed by hand.
 _DATE_LIKE = r"(19|20)\d\d|\d\D\d+\D\d"
 _SENTINELS = (-999.0, -9999.0, -99999.0, -99.99, -999.9, -999.99)
 
@@ -59,6 +61,7 @@ def find_notes(panel: Panel, records: Records, absent: PerSeries) -> tuple[Note,
         *_absent_periods(panel, absent),
         *_moved_dates(panel, records),
         *_sentinels(panel),
+        *_lookalike_ids(panel),
         *regressor_notes(panel),
     )
 
@@ -88,7 +91,7 @@ def _absent_periods(panel: Panel, absent: PerSeries) -> Iterator[Note]:
         return
     found, whose = f"{counted(total, 'period')} with no row", _whose(panel, absent > 0)
     if panel.layout.options.absent == "zero":
-        yield Note("absent_zero", f"{found}, taken as zero.", whose)
+        yield Note("absent_zero", f"{found}, taken as zero up to the table's last value.", whose)
         return
     yield from _slower_series(panel, absent)
     values = panel.values[:_SAMPLE]
@@ -151,6 +154,16 @@ def _moved_dates(panel: Panel, records: Records) -> Iterator[Note]:
             if period == other:
                 message = f"The rows cover only part of {calendar.label(period)}, so its total"
                 yield Note("partial_period", f"{message} may be too low. If so, remove them.")
+
+
+def _lookalike_ids(panel: Panel) -> Iterator[Note]:
+    if panel.ids.dtype != object or len(panel) > _TYPED_IDS:
+        return
+    plain = pl.Series(id_texts(panel.ids)).str.normalize("NFKC").str.to_lowercase()
+    alike = plain.str.strip_chars(" .").is_duplicated().to_numpy()
+    if alike.any():
+        message = "These ids differ only in case, spaces or a dot, and were kept apart."
+        yield Note("lookalike_ids", message, _whose(panel, alike))
 
 
 def _sentinels(panel: Panel) -> Iterator[Note]:

@@ -57,3 +57,8 @@ def is_part_label(text: str | None) -> bool:
     """Whether text names a part of a year, as March, Q3 or M03 do."""
     text = fold(text or "").rstrip(".")
     return text in MONTHS or bool(_PART_LABEL.fullmatch(text))
+
+
+def could_be_code(text: str | None) -> bool:
+    """Whether a part of a year could as well name a series, as M1 and P2 could."""
+    return bool(re.fullmatch(r"[hmpw]\d+", fold(text or "")))

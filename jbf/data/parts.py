@@ -10,7 +10,7 @@ import polars as pl
 from jbf.data.columns import as_text, sample
 from jbf.data.dates import NO_TIME, Moments
 from jbf.data.days import is_fiscal_year
-from jbf.data.headings import fold, is_part_label, part_of
+from jbf.data.headings import could_be_code, fold, is_part_label, is_time_name, part_of
 from jbf.data.notes import Note, label
 from jbf.data.serials import are_years
 from jbf.data.vocabulary import MONTHS, PARTS
@@ -75,7 +75,10 @@ def holds_parts(column: pl.Series) -> bool:
     """Whether a column holds parts of a year, such as March or Q3."""
     if column.dtype != pl.String:
         return False
-    labels = [is_part_label(cell) for cell in sample(column, 50)]
+    cells = sample(column, 50)
+    if all(map(could_be_code, cells)) and not is_time_name(column.name):
+        return False
+    labels = [is_part_label(cell) for cell in cells]
     return sum(labels) > 0.7 * len(labels)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import takewhile
+from itertools import islice, takewhile
 
 import numpy as np
 import polars as pl
@@ -19,6 +19,7 @@ from jbf.data.vocabulary import COUNTER_WORDS, DATE_WORDS, TIME_WORDS
 Kinds = Mapping[str, str]
 
 _ROWS = 100_000
+_LEADING = 50  # The parts of a time come among the first columns; the rest may be thousands.
 _INDEXES = ("index", "level_0", "rownames", "__index_level_0__")
 _NUMBERINGS = ("#", "no", "nr", "s.no", "sr. no", "sl no", "lfd. nr", "row", "record")
 _DAY_STEPS = (7, 14, 28, 30, 30.5, 31, 91, 91.5, 92, 365, 365.5, 366)
@@ -91,7 +92,9 @@ def _one_date(table: Table, dates: list[str]) -> str:
 
 
 def _holds_serials(table: Table, free: Kinds, name: str) -> bool:
-    return free[name] == "number" and are_dates(numbers_in(table.frame[name]))
+    column = table.frame[name]
+    is_steady = free[name] == "number" and _runs_like_time(column, True, False)
+    return is_steady and are_dates(numbers_in(column))
 
 
 def _with_clock(table: Table, date: str, free: Kinds, spare: bool) -> tuple[str, ...]:
@@ -99,7 +102,7 @@ def _with_clock(table: Table, date: str, free: Kinds, spare: bool) -> tuple[str,
 
     `spare` says that a column of numbers can be taken and still leave one to forecast.
     """
-    for name, kind in free.items():
+    for name, kind in islice(free.items(), _LEADING):
         if name != date and (spare or kind != "number") and _holds_clocks(table.frame[name]):
             dates = as_text(table.frame[date].head(10_000))
             has_clock = dates.str.contains(r"[ T](0?[1-9]|[12]\d):\d\d").any()
@@ -140,7 +143,7 @@ def _is_cycle(column: pl.Series) -> bool:
 
 
 def year_column(table: Table, free: Kinds) -> str | None:
-    for name in list(free)[:20]:
+    for name in islice(free, _LEADING):
         is_plausible = part_of(name, name) == "year" or name in table.unnamed or is_time_name(name)
         if free[name] in ("number", "date") and is_plausible and holds_years(table.frame[name]):
             return name

@@ -40,7 +40,9 @@ def parse_times(values: pl.Series, options: ReadOptions, dated: bool | None = No
         return Moments(microseconds(values))
     if values.dtype.is_temporal() or values.dtype.is_nested():
         raise JbfError(f"its type is {values.dtype}, which is neither a date nor a counter.")
-    texts = unwrapped(as_text(values)).fill_null("")
+    texts = as_text(values).fill_null("")
+    if texts.head(50).str.starts_with("=").any():
+        texts = unwrapped(texts)
     if "%" not in (pattern or "") and (moments := _numeric(texts, pattern, dated)):
         return moments
     moments = parse_dates(texts, options)

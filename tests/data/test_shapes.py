@@ -159,6 +159,21 @@ def test_ids_stay_as_typed(ids, name, read):
     assert read(f"{name},date,y\n" + "".join(rows)).ids.tolist() == ids
 
 
+@pytest.mark.parametrize("letter", "MPW")
+def test_codes_beside_a_year_are_not_its_parts(letter, read):
+    ids = [f"{letter}1", f"{letter}2"]
+    rows = (f"{key},{year},1\n" for key in ids for year in (2020, 2021))
+    assert read("thing,year,y\n" + "".join(rows)).ids.tolist() == ids
+    assert read("year,{},{}\n2020,1,2\n2021,3,4\n".format(*ids), wide=True).ids.tolist() == ids
+    assert read("thing,2020,2021\n{},5,2\n{},3,4\n".format(*ids)).ids.tolist() == ids
+
+
+def test_ids_that_look_alike_are_pointed_out(read):
+    rows = (f"{key},2021-0{month},1\n" for key in ("North", "South", "NORTH") for month in (1, 2))
+    (note,) = read("shop,date,y\n" + "".join(rows)).notes
+    assert (note.code, note.series) == ("lookalike_ids", ("North", "NORTH"))
+
+
 def test_several_id_columns(read):
     rows = [f"{s},{i},2021-0{m},1.5,2\n" for s in (2, 1) for i in "xy" for m in (1, 2)]
     text = "store,item,date,units,returns\n" + "".join(rows)
