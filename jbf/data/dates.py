@@ -80,7 +80,8 @@ def parse_dates(texts: pl.Series, options: ReadOptions) -> Moments:
 def _with_first_years(texts: pl.Series) -> pl.Series:
     """2011 for 2011-12, if the others too span two years; alone it is a month."""
     filled = texts.filter(texts.str.contains(r"^(FY ?)?\d"))
-    if len(filled) > 1 and all(map(is_fiscal_year, filled)):
+    is_telling = len(filled) > 1 or filled.str.contains(" ").any()
+    if is_telling and all(map(is_fiscal_year, filled)):
         return pl.Series(texts.name, [with_first_year(text) for text in texts])
     return texts
 

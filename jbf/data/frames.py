@@ -55,8 +55,8 @@ def _to_polars(data: Any, library: str) -> pl.DataFrame:
         return pl.DataFrame(data, strict=False, infer_schema_length=None)
     if isinstance(data, list | tuple | np.ndarray):
         columns = [np.fromiter(cells, object) for cells in zip(*data, strict=True)]
-        given = getattr(data[0], "_fields", [""] * len(columns))
-        named = zip(distinct_names(list(given))[0], columns, strict=True)
+        given = getattr(data[0], "_fields", [f"Unnamed: {at}" for at in range(len(columns))])
+        named = zip(given, columns, strict=True)
         return pl.DataFrame([_from_numpy(name, cells) for name, cells in named])
     import narwhals as nw
 

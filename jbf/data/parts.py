@@ -66,7 +66,8 @@ def holds_years(column: pl.Series) -> bool:
     """Whether a column holds years, or spans of two years such as 2019/20."""
     texts = as_text(column.head(5000)).drop_nulls()
     texts = texts.filter(texts.str.contains(r"\d"))
-    if texts.n_unique() > 1 and all(map(is_fiscal_year, texts)):
+    is_telling = texts.n_unique() > 1 or (len(texts) and part_of(column.name) == "year")
+    if is_telling and all(map(is_fiscal_year, texts)):
         return True
     return are_years(texts.cast(pl.Float64, strict=False).drop_nulls().to_numpy())
 

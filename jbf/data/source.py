@@ -9,6 +9,7 @@ import sys
 import tarfile
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -28,7 +29,7 @@ from jbf.data.workbook import from_workbook
 from jbf.errors import JbfError
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_BLOCK = 2**24
+_BLOCK = 2**16
 _DAMAGE = (
     OSError,
     EOFError,
@@ -74,6 +75,9 @@ def _standard_input() -> IO[Any]:
 
 def _read(stream: IO[Any], name: str, limits: Limits) -> bytes:
     """All of a stream whose size is not known beforehand."""
+    with suppress(OSError, AttributeError):  # It is known after all if a file was redirected.
+        size = os.fstat(stream.fileno()).st_size
+        limits.check("file_bytes", size, f"The size of {name} in bytes")
     data = io.BytesIO()
     while block := stream.read(_BLOCK):
         data.write(block.encode() if isinstance(block, str) else block)

@@ -87,3 +87,10 @@ def test_the_unpacked_size_is_judged_before_the_limit_is_reached(compress, read,
     with pytest.raises(JbfError, match=r"judged by its start.*limits\.file_bytes="):
         read(piece * 60, limits={"file_bytes": 40 * 2**20})
     assert archives.unpack(piece * 3, "", Limits(file_bytes=5 * 2**20)) == b"\n" * 3 * 2**20
+
+
+def test_an_open_file_is_refused_unread(save, read):
+    with save("1\n" * 5000).open("rb") as stream:
+        with pytest.raises(JbfError, match=r"limits\.file_bytes=10000"):
+            read(stream, limits={"file_bytes": 1000})
+        assert stream.tell() == 0

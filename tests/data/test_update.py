@@ -86,6 +86,11 @@ def test_wide_tables_are_matched_by_name(history, rows, options, read, save, con
     ("history", "row", "expected"),
     [
         ("t,y\n2020-3,1\n2020-4,1\n2021-1,1\n2021-2,1\n2021-3,1\n", "2022-2,9", "2022-04-01"),
+        (
+            "year,month,y\n2019/20,Dec,1\n2019/20,Jan,1\n2020/21,Feb,1\n2020/21,Mar,1\n",
+            "2020/21,Jan,9",
+            "2021-01-01",
+        ),
         ("period,y\n2021-50,1\n2021-51,1\n2021-52,1\n", "2022-01,9", "2022-01-03"),
         (
             "year,month,y\n2019,12,1\n2019,1,1\n2020,2,1\n2020,3,1\n",
