@@ -44,10 +44,11 @@ def write(path: PathLike, stored: Stored) -> None:
 
 def read(path: PathLike) -> Stored:
     """Opens a saved prior or fit, and checks that it is whole and that this release can read it."""
-    if not Path(path).is_file():
+    place = os.path.expanduser(path)
+    if not os.path.isfile(place):
         raise JbfError(f"{path}: there is no such file. Check the path.")
     try:
-        with safetensors.safe_open(os.fspath(path), "numpy") as file:
+        with safetensors.safe_open(place, "numpy") as file:
             metadata = file.metadata() or {}
             content, version = metadata["jbf"], int(metadata["version"])
             newer = version > FORMAT_VERSION
@@ -68,9 +69,10 @@ def read(path: PathLike) -> Stored:
 
 def is_saved(path: PathLike) -> bool:
     """Whether a file begins like a saved prior or fit, whatever its name."""
-    if not Path(path).is_file():
+    place = os.path.expanduser(path)
+    if not os.path.isfile(place):
         return False
-    with open(path, "rb") as file:
+    with open(place, "rb") as file:
         start = file.read(10)
     return start[5:] == b'\0\0\0{"'
 

@@ -32,6 +32,12 @@ def test_a_saved_fit_is_not_taken_for_data(saved):
         jbf.fit(saved)
 
 
+def test_a_path_under_home_opens_as_it_saves(saved, monkeypatch):
+    monkeypatch.setenv("HOME", str(saved.parent))
+    assert storage.is_saved(f"~/{saved.name}")
+    assert repr(jbf.load(f"~/{saved.name}")) == repr(jbf.load(saved))
+
+
 def test_any_damage_gets_a_clear_error(saved):
     whole, rng = saved.read_bytes(), np.random.default_rng(0)
     expected = jbf.load(saved).forecast(1).quantiles()
