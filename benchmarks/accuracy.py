@@ -2,8 +2,8 @@
 
 By default it scores the test windows with the shipped prior, then with each competition left out
 of training, and reruns one peer to check the scoring. `--validation` never reads a test window: it
-scores the last window of each history, with a prior that was trained without it. `--other` scores
-real panels that no prior was trained on.
+scores the last window of each history, with a prior that was trained without it. `--other` and
+`--blind` score real panels that no prior was trained on.
 """
 
 import argparse
@@ -123,17 +123,19 @@ def test_windows(prior: Path | None, device: dict[str, str], left_out: bool) -> 
     show("AutoETS on m3_yearly, as a check of the scoring", table)
 
 
-def other_data(prior: Path | None, device: dict[str, str], rerun: bool) -> None:
-    from other_panels import other_panels
+def other_data(which: str, prior: Path | None, device: dict[str, str], rerun: bool) -> None:
+    import other_panels
 
-    panels, path = list(other_panels()), HERE / "other_peer_scores.csv"
+    panels = list(getattr(other_panels, f"{which}_panels")())
+    path = HERE / f"{which}_peer_scores.csv"
     if rerun:
         tables = {
             name: scores([p for p in panels if name != "AutoARIMA" or p.season <= 5], peer(name))
             for name in PEERS
         }
         pd.concat(tables, names=["model", "set"]).drop(columns="unscaled").round(4).to_csv(path)
-    report("Other real panels", scores(panels, auto(lambda _: prior, **device)), pd.read_csv(path))
+    own = scores(panels, auto(lambda _: prior, **device))
+    report(f"The {which} panels", own, pd.read_csv(path))
 
 
 def main() -> None:
@@ -141,7 +143,8 @@ def main() -> None:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--validation", action="store_true", help="score inside the histories")
     mode.add_argument("--other", action="store_true", help="score the other real panels")
-    parser.add_argument("--rerun-peers", action="store_true", help="with --other; 20 minutes")
+    mode.add_argument("--blind", action="store_true", help="score those that shaped no design")
+    parser.add_argument("--rerun-peers", action="store_true", help="with those two; 20 minutes")
     parser.add_argument("--prior", type=Path, help="a prior from `python -m training`")
     parser.add_argument("--device", default="auto")
     parser.add_argument("--dtype", choices=["float32", "float64"])
@@ -152,8 +155,9 @@ def main() -> None:
         prior = options.prior or HERE / "priors/validation.safetensors"
         own = scores(competition_panels(validation=True), auto(lambda _: prior, **device))
         report("The last window of each history", own)
-    elif options.other:
-        other_data(options.prior, device, options.rerun_peers)
+    elif options.other or options.blind:
+        which = "blind" if options.blind else "other"
+        other_data(which, options.prior, device, options.rerun_peers)
     else:
         test_windows(options.prior, device, left_out=options.prior is None)
 

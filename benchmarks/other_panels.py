@@ -19,6 +19,37 @@ def other_panels() -> Iterator[Panel]:
         yield from source()
 
 
+def blind_panels() -> Iterator[Panel]:
+    """Panels that were first scored after the model was final. Keep them out of any design."""
+    cases = data("dslabs", "us_contagious_diseases")
+    cases = cases.pivot(index="year", columns=["disease", "state"], values="count")
+    yield _cut("diseases_yearly", [cases.loc[:1975]], 1, 6, 100)
+    yield _cut("climate_yearly", [data("DAAG", "bomregions").iloc[:, 2:]], 1, 6, 100)
+    cars = data("stevedata", "mvprod").pivot(index="year", columns="country", values="value")
+    yield _cut("car_output_yearly", [cars], 1, 6, 60)
+    names = ("arrivals", "ausbeer", "qcement", "qgas", "qauselec", "uschange")
+    tables = [
+        data("fpp2", name).drop(columns=["rownames", "time"], errors="ignore") for name in names
+    ]
+    yield _cut("fpp_quarterly", tables, 4, 8, 52, longest=100)
+    prices = data("stevedata", "commodity_prices").iloc[:, 2:]
+    yield _cut("commodities_monthly", [prices], 12, 18, 60, longest=200)
+    roads = data("datasets", "Seatbelts").iloc[:, 1:-1]
+    yield _cut("road_casualties_monthly", [roads], 12, 12, 42)
+    power = data("fpp2", "elecdaily")[["Demand", "Temperature"]]
+    volume = data("openintro", "sp500_1950_2018")[["Volume"]]
+    rain = data("crch", "RainIbk")[["rain"]]
+    yield _cut("volume_and_rain_weekly", [_sums(volume, 5), _sums(rain, 7)], 52, 13, 30)
+    stays = data("modeldata", "hotel_rates")
+    stays = pd.crosstab(pd.to_datetime(stays.arrival_date), stays.market_segment)
+    yield _cut("hotel_arrivals_daily", [stays.asfreq("D", fill_value=0)], 7, 14, 50)
+    views = data("fpp2", "hyndsight")[["value"]]
+    yield _cut("views_and_power_daily", [views, power], 7, 14, 45)
+    calls = data("fpp3", "bank_calls")[["Calls"]]
+    calls = calls[np.arange(len(calls)) % 169 < 168]  # 14 hours a day, and five minutes over.
+    yield _cut("bank_calls_hourly", [_sums(calls, 12)], 14, 28, 30, longest=500)
+
+
 def _yearly() -> Iterator[Panel]:
     measures = ["infant_mortality", "life_expectancy", "fertility", "population", "gdp"]
     world = data("dslabs", "gapminder").pivot(index="year", columns="country", values=measures)
