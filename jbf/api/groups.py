@@ -85,6 +85,7 @@ def sums(forecast: Forecast, by: Any = None) -> Forecast:
         fatal=True,
     )
     verdict = Verdict.clean(len(ids), notes).extended({lost: failed}, summed).announce()
+    forecast._limits.check("result_values", forecast._count * forecast.horizon, "Paths x horizon")
     source = GroupSums(forecast._law, owner, forecast.horizon).only(np.flatnonzero(~failed))
     law = SampledLaw(source, len(ids), forecast._count, forecast._seed)
     return dataclasses.replace(

@@ -101,6 +101,8 @@ class ModelLaw:
     def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
         if self.view == "conditional":
             raise JbfError("A conditional law has no joint paths. Leave out conditional=True.")
+        reach = self.horizon + int(self.lead.max())
+        self.state.setup.limits.check("result_values", count * reach, "Paths x horizon")
 
         def draw(chunk: Chunk) -> Any:
             keys = self.state.keys(chunk.padded, seed)

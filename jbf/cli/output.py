@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import jbf.data
 from jbf.data import Note, printable
-from jbf.data.notes import label
+from jbf.data.notes import listing
 from jbf.errors import JbfError, JbfWarning
 
 if TYPE_CHECKING:
     import polars as pl
 
 _MOST_FAILURES = 100
-_MISREAD = re.compile(r'[,"()]|^\s|\s$|^$')
 
 
 def say(text: object) -> None:
@@ -106,17 +104,8 @@ def tell(notes: Iterable[Note], status: Iterable[str] = ()) -> int:
         if note.code not in causes:
             say(f"note: {note}")
         elif len(note.series) > 1:
-            say(f"failed: {len(note.series):,} series ({_names(note.series)}): {note.message}")
+            names = listing(note.series, _MOST_FAILURES, 200)
+            say(f"failed: {len(note.series):,} series ({names}): {note.message}")
         else:
             say(f"failed: {note}")
     return int(bool(causes))
-
-
-def _names(ids: Sequence[Any]) -> str:
-    """Ids between commas. As in CSV, one that could be misread is quoted."""
-    names = [label(key, 200) for key in ids[:_MOST_FAILURES]]
-    for at, name in enumerate(names):
-        if _MISREAD.search(name):
-            names[at] = '"' + name.replace('"', '""') + '"'
-    rest = len(ids) - len(names)
-    return ", ".join(names) + (f" and {rest:,} more" if rest else "")

@@ -7,6 +7,7 @@ from typing import Any
 
 _BREAKS = re.compile("[\t\n\r\x0b\x0c\x85\u2028\u2029]+")
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_MISREAD = re.compile(r'[,"()]|^\s|\s$|^$')
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ def label(item: object, width: int = 60) -> str:
     return text if len(text) <= width else f"{text[: width - 3]}..."
 
 
-def listing(items: Sequence[Any], most: int = 3) -> str:
-    """The first few items, as in "a, b, c and 22 more"."""
-    shown = ", ".join(label(item) for item in items[:most])
+def listing(items: Sequence[Any], most: int = 3, width: int = 60) -> str:
+    """The first few items, as in "a, b, c and 22 more". As in CSV, a confusing one is quoted."""
+    names = (label(item, width) for item in items[:most])
+    shown = ", ".join('"' + n.replace('"', '""') + '"' if _MISREAD.search(n) else n for n in names)
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 

@@ -113,6 +113,8 @@ def test_only_the_series_without_future_regressors_fails():
         (lambda fit: fit.forecast(0), "from 1 up"),
         (lambda fit: fit.forecast(10**9), "limits.horizon"),
         (lambda fit: fit.forecast(6).paths(10**9), "limits.paths"),
+        (lambda fit: fit.forecast(10**4, paths=10**6).first_crossing(above=1), "result_values"),
+        (lambda fit: fit.forecast(10**4, paths=10**6).sum().quantiles(), "result_values"),
         (lambda fit: fit.forecast(6).quantiles([95]), "between 0 and 1"),
         (lambda fit: fit.forecast(6).cdf([1, 2]), "Give one number"),
         (lambda fit: fit.forecast(6).total(2, 9), "not within"),
@@ -147,8 +149,10 @@ def test_four_devices_give_the_result_of_one(tmp_path):
     path = tmp_path / "values.npy"
     np.save(path, VALUES)
     subprocess.run([sys.executable, "-c", SHARDED, path], check=True, timeout=240)
-    expected = [jbf.fit(VALUES, model).forecast(6).quantiles() for model in MODELS]
-    np.testing.assert_allclose(np.load(path), expected, rtol=1e-6)
+    expected = np.array([jbf.fit(VALUES, model).forecast(6).quantiles() for model in MODELS])
+    # Rounding can decide whether the float32 search for a quantile takes one more step.
+    width = np.ptp(expected, axis=-1, keepdims=True)
+    np.testing.assert_allclose((np.load(path) - expected) / width, 0, atol=1e-5)
 
 
 def test_quantile_columns_are_named_without_rounding_noise():
