@@ -11,6 +11,7 @@ from jbf.core.mixture import Mixture
 from jbf.models.auto.factor import Factor
 from jbf.models.auto.posterior import Weighed
 from jbf.models.auto.projection import Projection
+from jbf.models.auto.sparse import hidden_spread
 
 
 class MixturePredictive(NamedTuple):
@@ -49,11 +50,14 @@ class MixturePredictive(NamedTuple):
 def step_laws(factor: Factor, posterior: Weighed, steps: Int[Array, " step"]) -> Mixture:
     """The law of the screened series at the given steps (0 is the first), in the series' units."""
     history, components, verdict = posterior
-    law = Projection.of(factor, history, components, steps).hedged(verdict)
+    projection = Projection.of(factor, history, components, steps)
+    law = projection.hedged(verdict)
     assert law.warp is not None
+    # Matched two deviations up, so that a log-like scale does not blow it up.
+    hidden = law.warp.forward(2 * hidden_spread(history, projection.steps)[:, None]) / 2
     return law._replace(
         loc=law.loc * history.unit,
-        scale=law.scale * history.unit,
+        scale=jnp.hypot(law.scale, hidden) * history.unit,
         origin=law.origin + history.origin,
         warp=law.warp._replace(inverse_level=law.warp.inverse_level / history.unit),
     )

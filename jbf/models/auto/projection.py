@@ -75,7 +75,8 @@ class Projection(NamedTuple):
         verdict = verdict._replace(belief=verdict.belief * (1 - slip))
         law, belief = self.corrected(verdict), jnp.sum(weight * verdict.belief)
 
-        share = _NEW_LEVEL * flagrant * (1 - belief) / (1 + (rate * self.pending) ** 2)
+        doubt = jnp.sum(weight * (1 - verdict.belief))  # 1 − belief could round to below 0.
+        share = _NEW_LEVEL * flagrant * doubt / (1 + (rate * self.pending) ** 2)
         warp = Warp(jnp.sum(weight * self.warp.power, keepdims=True), rate)
         jump, believed = (warp.forward(self.pending[None, None] * b) for b in (1, belief))
         loc, scale = (jnp.sum(weight[None] * x, 1, keepdims=True) for x in (law.loc, law.scale))

@@ -122,6 +122,15 @@ def test_intervals_hold(quantiles):
     assert covered.mean() == pytest.approx(0.8, abs=0.03 + 3 * error)
 
 
+@pytest.mark.parametrize("kept", [0.06, 0.15, 0.3])
+def test_intervals_hold_when_most_values_are_missing(kept):
+    values = simulated(64)
+    seen = (np.random.default_rng(4).random((64, SIZE)) < kept) | (PAST % (SIZE - 1) == 0)
+    fit = jbf.fit(np.where(seen, values[:, :SIZE], np.nan), season=12)
+    low, high = np.moveaxis(fit.forecast(HORIZON).quantiles([0.1, 0.9]), 2, 0)
+    assert 0.75 < np.mean((low <= values[:, SIZE:]) & (values[:, SIZE:] <= high)) < 0.97
+
+
 def test_paths_have_the_marginal_quantiles(fit, quantiles):
     rows, count = [ROW["plain"], ROW["growth"], ROW["two_points"], -1], 4000
     paths = fit.forecast(HORIZON).paths(count, seed=0)[rows]
