@@ -80,11 +80,15 @@ def screen(models: References, seasons: Seasons, series: Series) -> History:
 
     bridged, innovations = bridge(models, values, observed, inside)
     found = disturbances(innovations)
-    # An outlier beside a gap has pulled on it, so the gaps are bridged again without it.
-    cleaned = interpolate(values - found.total, observed)
-    bridged, innovations = bridge(models, cleaned, observed, inside)
-    weight = jax.nn.softmax(models.log_likelihood(jnp.sum(innovations**2, axis=1), observed))
-    values = jnp.where(observed, cleaned, jnp.sum(weight[:, None] * bridged, axis=0))
+    # An outlier beside a gap has pulled on it, which hid part of its size. So the gaps are bridged
+    # again with it among them, and it is measured from there.
+    gap = jnp.pad(inside & ~observed, 1)
+    trusted = observed & ~((found.outliers != 0) & (gap[:-2] | gap[2:]))
+    cleaned = values - found.total
+    bridged, innovations = bridge(models, interpolate(cleaned, trusted), trusted, inside)
+    weight = jax.nn.softmax(models.log_likelihood(jnp.sum(innovations**2, axis=1), trusted))
+    values = jnp.where(trusted, cleaned, jnp.sum(weight[:, None] * bridged, axis=0))
+    found = found._replace(outliers=found.outliers + jnp.where(observed, cleaned - values, 0))
 
     end = values[length - 1]
     values = jnp.where(inside, values - end, 0)

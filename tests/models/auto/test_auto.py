@@ -28,6 +28,7 @@ NAMED = {
     "late_outlier": PLAIN + 200 * (PAST == SIZE - 2),
     "last_jump": PLAIN + 50 * (PAST == SIZE - 1),
     "last_slip": PLAIN * np.where(PAST == SIZE - 1, 10, 1),
+    "slip_after_gap": PLAIN * np.r_[np.ones(SIZE - 3), np.nan, np.nan, 10],
     "last_zero": PLAIN * (PAST < SIZE - 1),
     "shift": PLAIN - 50 * (PAST < 80),
     "scattered_gaps": np.where(PAST % 7 == 3, np.nan, PLAIN),
@@ -97,7 +98,7 @@ def test_trend_and_season_survive(quantiles, name, offset):
 def test_a_jump_at_the_very_end_may_be_a_slip_or_a_new_level(quantiles):
     lowest, *_, highest = quantiles[ROW["last_jump"]].T
     assert np.all((lowest < TRUTH[SIZE:]) & (TRUTH[SIZE:] + 50 < highest))
-    for name in ("last_slip", "last_zero"):
+    for name in ("last_slip", "slip_after_gap", "last_zero"):
         np.testing.assert_allclose(quantiles[ROW[name], :, 2], TRUTH[SIZE:], rtol=0.05)
 
 
