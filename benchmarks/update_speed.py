@@ -4,7 +4,6 @@ import argparse
 import multiprocessing
 import os
 import tempfile
-import time
 import warnings
 from pathlib import Path
 
@@ -14,6 +13,8 @@ from auto_speed import HORIZON, m3_monthly
 
 import jbf
 
+REPEATS = 9
+
 
 def forward_seconds(histories: list[np.ndarray], barrier, results) -> None:
     """One core's share: fits AutoETS untimed, waits for the others, then times `forward`."""
@@ -21,12 +22,13 @@ def forward_seconds(histories: list[np.ndarray], barrier, results) -> None:
 
     warnings.simplefilter("ignore")
     models = [AutoETS(season_length=12).fit(values[:-1]) for values in histories]
-    models[0].forward(histories[0], HORIZON, level=[90])
+
+    def forward() -> None:
+        for model, values in zip(models, histories, strict=True):
+            model.forward(values, HORIZON, level=[90])
+
     barrier.wait()
-    began = time.perf_counter()
-    for model, values in zip(models, histories, strict=True):
-        model.forward(values, HORIZON, level=[90])
-    results.put(time.perf_counter() - began)
+    results.put(timed(forward, REPEATS)[1])
 
 
 def peer_seconds(histories: list[np.ndarray]) -> float:
@@ -47,7 +49,8 @@ def main() -> None:
     latest = table.groupby("unique_id").tail(1)
     fit = jbf.fit(table.drop(latest.index), device=options.device)
     print("| Work | Result |\n|---|---|")
-    own = timed(lambda: fit.update(latest).forecast(HORIZON).quantiles([0.05, 0.5, 0.95]), 5)[1]
+    levels = [0.05, 0.5, 0.95]
+    own = timed(lambda: fit.update(latest).forecast(HORIZON).quantiles(levels), REPEATS)[1]
     print(f"| Auto: update and three quantiles | {own:.3f} s |", flush=True)
     histories = [rows.to_numpy() for _, rows in table.groupby("unique_id")["y"]]
     sample = histories[:: options.every]

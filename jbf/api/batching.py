@@ -142,7 +142,7 @@ def _chunks(
     for (length, horizon, points), group in _groups(rows, padded, ahead, nodes):
         model = setup.bound.replace(nodes=points)
         footprint = model.footprint(length, horizon) + per_step * horizon
-        size = setup.device.chunk(len(group), max(footprint, 1))
+        size = setup.device.chunk(len(group), max(footprint, 1), windowed=bool(window))
         prepare = functools.cache(functools.partial(setup.arguments, length, horizon, model))
         samples = getattr(setup.inference, "kind", setup.inference) == "nuts"
         brief = len(group) <= 64 and len(group) * footprint < _BRIEF and not samples

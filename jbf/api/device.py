@@ -16,6 +16,7 @@ Platform = Literal["auto", "cpu", "gpu", "tpu"]
 Precision = Literal["auto", "float32", "float64"]
 
 _CPU_CHUNK_BYTES = 2**24  # Small enough to stay in the cache, large enough to hide the dispatch.
+_CPU_WINDOWED_CHUNK_BYTES = 2**26  # Each call also reads the matrices that a window's series share.
 _REMEDIES = {
     "gpu": "Install JAX for it with `pip install 'jax[cuda13]'`",
     "tpu": "Install JAX for it with `pip install 'jax[tpu]'`",
@@ -88,7 +89,7 @@ class Device:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return min(cores or 1, 32)
 
-    def chunk(self, count: int, footprint: int) -> int:
+    def chunk(self, count: int, footprint: int, *, windowed: bool = False) -> int:
         """How many of `count` series, each needing `footprint` numbers, go into one call.
 
         The sizes are few, so that compiled programs serve other panels too.
@@ -97,7 +98,8 @@ class Device:
         if self.chunk_size is not None:
             return -(-self.chunk_size // len(devices)) * len(devices)
         memory = (devices[0].memory_stats() or {}).get("bytes_limit")
-        budget = memory // 8 if memory and self.platform != "cpu" else _CPU_CHUNK_BYTES
+        on_cpu = _CPU_WINDOWED_CHUNK_BYTES if windowed else _CPU_CHUNK_BYTES
+        budget = memory // 8 if memory and self.platform != "cpu" else on_cpu
         room = max(budget // (footprint * np.dtype(self.dtype).itemsize), 1)
         share, size = -(-count // len(devices)), 1
         while size * 2 < share or size == 1 < share:
