@@ -13,6 +13,7 @@ from auto_speed import HORIZON, m3_monthly
 
 import jbf
 
+LEVELS = [0.05, 0.5, 0.95]
 REPEATS = 9
 
 
@@ -47,15 +48,15 @@ def main() -> None:
     options = parser.parse_args()
     table = m3_monthly()
     latest = table.groupby("unique_id").tail(1)
-    fit = jbf.fit(table.drop(latest.index), device=options.device)
-    print("| Work | Result |\n|---|---|")
-    levels = [0.05, 0.5, 0.95]
-    own = timed(lambda: fit.update(latest).forecast(HORIZON).quantiles(levels), REPEATS)[1]
-    print(f"| Auto: update and three quantiles | {own:.3f} s |", flush=True)
     histories = [rows.to_numpy() for _, rows in table.groupby("unique_id")["y"]]
     sample = histories[:: options.every]
     peer = peer_seconds(sample) * len(histories) / len(sample)
-    print(f"| AutoETS `forward`, from {len(sample):,} series | {peer:.3f} s, {peer / own:.1f}x |")
+    print("| Work | Result |\n|---|---|")
+    print(f"| AutoETS `forward`, from {len(sample):,} series | {peer:.3f} s |")
+    for dtype in ("auto", "float32"):
+        fit = jbf.fit(table.drop(latest.index), device=options.device, dtype=dtype)
+        own = timed(lambda f=fit: f.update(latest).forecast(HORIZON).quantiles(LEVELS), REPEATS)[1]
+        print(f"| Auto, dtype {dtype}: update, three quantiles | {own:.3f} s, {peer / own:.1f}x |")
 
     rng = np.random.default_rng(0)
     for length in (100, 100_000):

@@ -71,7 +71,7 @@ def fit_components(
     log_ratio = jnp.log1p(inverse_level * values)
     power = _LEAST_POWER + (1 - _LEAST_POWER) * jax.nn.sigmoid(power)
     warped = jnp.expm1(power[:, None] * log_ratio[None]) * (1 / (power * inverse_level))[:, None]
-    changes = jnp.diff(jax.lax.optimization_barrier(warped), axis=1)
+    changes = jnp.diff(warped, axis=1)
     innovations = factor.whiten(changes) * inside[None, 1:]
     warp = Warp(power, inverse_level)
     return Components(warp, changes, innovations, log_ratio[1:], history.length - 1, positive)
