@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 
 class Units(NamedTuple):
@@ -76,3 +77,9 @@ class Future(NamedTuple):
     def horizon(self) -> int:
         """The number of steps."""
         return self.shift.shape[-1]
+
+
+def in_dtype_of(posterior: PyTree, future: Future) -> Future:
+    """`Future.of` gives JAX's default float, which may not be the series' own."""
+    dtype = jnp.result_type(*jax.tree.leaves(posterior), 0.0)
+    return jax.tree.map(lambda steps: jnp.asarray(steps, dtype), future)

@@ -18,7 +18,7 @@ from jbf.models.arima.terms import Factors, Terms
 from jbf.models.linear.ar_predictive import FEW_NODES
 from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size, one_for_each
 from jbf.models.protocol import Finding, Inference, Model, Posterior, Prior
-from jbf.models.series import Future, Series
+from jbf.models.series import Future, Series, in_dtype_of
 from jbf.models.spec import option
 from jbf.models.transform import Transform, box_cox_power, transform_option
 
@@ -156,7 +156,7 @@ class ARIMA(Model):
         return self._method.log_evidence(prior, posterior)
 
     def predictive(self, prior: Prior, posterior: Posterior, future: Future) -> ARIMAPredictive:
-        return self._method.predictive(posterior, future)
+        return self._method.predictive(posterior, in_dtype_of(posterior, future))
 
     def conditional(self, prior: Prior, posterior: Posterior, future: Future) -> Mixture:
         """Each step's Student-t, given that the earlier steps fall on their expected values."""
@@ -165,7 +165,7 @@ class ARIMA(Model):
                 "The one-step t and the conditional law belong to the closed forms. "
                 'Fit with inference="conjugate" or "residual_regression".'
             )
-        return self._method.conditional(posterior, future)
+        return self._method.conditional(posterior, in_dtype_of(posterior, future))
 
     def findings(self, prior: Prior, posterior: Posterior) -> dict[Finding, Bool[Array, ""]]:
         return self._method.findings(prior, posterior)

@@ -20,7 +20,7 @@ from jbf.models.auto.screen import screen
 from jbf.models.auto.seasons import LONGEST, Seasons, inner_window
 from jbf.models.auto.summary import favoured, in_words
 from jbf.models.protocol import Model, Prior
-from jbf.models.series import Future, Series
+from jbf.models.series import Future, Series, in_dtype_of
 
 _SHORTEST = 16
 
@@ -110,6 +110,7 @@ class Auto(Model):
 
     def predictive(self, prior: Any, posterior: AutoPosterior, future: Future) -> MixturePredictive:
         """The components' forecasts, with the regressors and a long season put back."""
+        future = in_dtype_of(posterior, future)
         horizon, mixture = future.horizon, posterior.mixture
         factor = self._bank(prior, posterior, horizon).factor
         law = step_laws(factor, mixture, jnp.arange(horizon, dtype=jnp.int32))

@@ -18,7 +18,7 @@ from jbf.models.linear.base import LinearModel
 from jbf.models.linear.state import LinearState
 from jbf.models.priors import Jeffreys, Minnesota, Normal, NormalGamma, Weak
 from jbf.models.protocol import NO_VALUES, Finding, Prior
-from jbf.models.series import Future, Units
+from jbf.models.series import Future, Units, in_dtype_of
 from jbf.models.spec import option
 
 _FEW_ROWS = Finding(
@@ -57,7 +57,7 @@ class AR(LinearModel):
         return np.where(settled, FEW_NODES, self.nodes)
 
     def predictive(self, prior: Prior, posterior: LinearState, future: Future) -> ARPredictive:
-        belief = self._predictive_belief(prior, posterior)
+        belief, future = self._predictive_belief(prior, posterior), in_dtype_of(posterior, future)
         return ARPredictive(belief, *self._latest(belief, posterior), future, self.nodes)
 
     def conditional(self, prior: Prior, posterior: LinearState, future: Future) -> Mixture:

@@ -15,7 +15,7 @@ from jbf.models.linear.beliefs import Standard
 from jbf.models.linear.state import LinearState
 from jbf.models.priors import About, Jeffreys, Normal, NormalGamma, Weak
 from jbf.models.protocol import Model, Prior
-from jbf.models.series import Future
+from jbf.models.series import Future, in_dtype_of
 from jbf.models.spec import option
 
 
@@ -72,7 +72,7 @@ class Constant(LinearModel):
     def predictive(
         self, prior: Prior, posterior: LinearState, future: Future
     ) -> RegressionPredictive:
-        belief = self._predictive_belief(prior, posterior)
+        belief, future = self._predictive_belief(prior, posterior), in_dtype_of(posterior, future)
         rows = self._rows(future.shift, future.regressors, posterior.steps)
         return RegressionPredictive(belief, rows, future.shift)
 
