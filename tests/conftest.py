@@ -29,6 +29,14 @@ def x64():
 
 
 @pytest.fixture(autouse=True)
+def own_precision():
+    """A test that left float64 on would change every test after it."""
+    before = jax.config.jax_enable_x64
+    yield
+    assert jax.config.jax_enable_x64 == before
+
+
+@pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     """A kind that one test registers is not there for the next."""
     monkeypatch.setattr(registry, "_KINDS", copy.deepcopy(registry._KINDS))

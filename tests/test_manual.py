@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +24,10 @@ def scratch(tmp_path, monkeypatch):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    precision = jax.config.jax_enable_x64
+    yield
+    # A script may set the precision of its whole process.
+    jax.config.update("jax_enable_x64", precision)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
