@@ -147,6 +147,20 @@ def pooling_evidence(prior: EffectsPrior, effects: Effects, date_columns: int) -
     return jax.tree.map(lambda part: jnp.where(sound, part, 0), evidence)
 
 
+def net_coefficients(
+    prior: EffectsPrior, effects: Effects, scale: Int[Array, ""]
+) -> tuple[Float[Array, " column"], Float[Array, "column column"]]:
+    """The mean and covariance on one scale, with each loading folded into its group's columns."""
+    fit, pooled = effects.regression, effects.prior_mean[:-EXTRA_COLUMNS, :1]
+    pooled *= _freedom(prior, effects.scales, effects.targets, effects.seen)
+    member = jax.nn.one_hot(prior.table.group[:-EXTRA_COLUMNS], len(GROUPS), dtype=pooled.dtype)
+    fold = jnp.hstack([jnp.eye(len(pooled), len(pooled) + 1, dtype=pooled.dtype), member * pooled])
+    mean = jnp.sum(fold * (fit.coefficients.mean + effects.prior_mean)[None, :, scale], axis=1)
+    fold *= fit.deviation[scale] * fit.coefficients.root[None]
+    covariance = jnp.einsum("ij,jk,lk", fold, fit.coefficients.inverse, fold, precision="highest")
+    return mean, covariance
+
+
 def _units(prior: EffectsPrior, drivers: Drivers, driver_columns: int) -> Float[Array, " column"]:
     ones = jnp.ones(len(prior.shared.mean) - driver_columns, drivers.mean.dtype)
     return jnp.concatenate([ones, drivers.shared_units(driver_columns)])
