@@ -301,6 +301,30 @@ class CanPool(Protocol):
         """The prior that the sums of `pooling_statistics` give, on the host, in float64."""
 
 
+class Gated(Protocol):
+    """One series' forecast up to the network that ends it, as a pytree of arrays."""
+
+    def weights(self, prior: Any) -> dict[str, Any]:
+        """The network's arrays in a prior."""
+
+    def with_weights(self, prior: Any, weights: dict[str, Any]) -> Prior:
+        """The prior with others in their place."""
+
+    def law(self, weights: Mapping[str, Array]) -> StepLaw:
+        """The law of each step, with no shift."""
+
+
+@runtime_checkable
+class HasGates(CanPool, Protocol):
+    """A model whose costly work ends in a small network, if it `reads_dates`."""
+
+    def laid_out(self, prior: Prior) -> Prior:
+        """The same prior, in a form that all pools of one design share, and so one program."""
+
+    def gated(self, prior: Any, posterior: Posterior, future: Future) -> Gated:
+        """All of the forecast that does not depend on that network."""
+
+
 def implements(model: Model, method: Callable[..., Any]) -> bool:
     """Whether a family has its own version of one of `Model`'s optional methods."""
     return getattr(type(model), method.__name__) is not method

@@ -20,6 +20,7 @@ from jbf.models.auto.effects.kinds import ColumnTable
 from jbf.models.auto.effects.pooling import Evidence, Shared, pool
 from jbf.models.auto.effects.rhythm import FREQUENCIES, Rhythm
 from jbf.models.auto.effects.summary import effect_sizes
+from jbf.models.auto.gated import GatedCurve
 from jbf.models.auto.mixture import stages
 from jbf.models.auto.mixture.factor import LEAD
 from jbf.models.auto.mixture.stages import Factors, WindowPosterior
@@ -101,6 +102,11 @@ class Blended(NamedTuple):
             curve, blender.response(posterior.blend, future.horizon), zeros, atom
         )
 
+    def gated(self, blender: Blender, posterior: BlendedPosterior, future: Future) -> GatedCurve:
+        _, _, zeros, atom = self.predictive(blender, posterior, future)
+        future = future._replace(dates=_dated(future.dates, future.horizon))
+        return GatedCurve(blender.curve_inputs(posterior.blend, future), zeros, atom)
+
     def mixture(
         self, blender: Blender, posterior: BlendedPosterior
     ) -> tuple[Factors, WindowPosterior]:
@@ -158,6 +164,14 @@ class Blended(NamedTuple):
             return prior
         shared = {"mean": np.array(list(kept.values())), "deviation": np.asarray(deviation)}
         return prior.replace(shared=shared, shared_names=tuple(kept))
+
+    def laid_out(self, prior: Trained) -> Trained:
+        """The same prior with a shared mean for just these columns, zero where it had none."""
+        if not self._names:
+            return prior
+        shared = self._effects_prior(prior, jnp.result_type(float)).shared
+        arrays = jax.device_get(shared._asdict())
+        return prior.replace(shared=arrays, shared_names=tuple(self._names))
 
     @property
     def _date_blocks(self) -> tuple[ColumnBlock, ...]:

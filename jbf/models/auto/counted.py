@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jbf.models.auto.counts import Counter, SeriesCounts
+from jbf.models.auto.gated import GatedCounts
 from jbf.models.auto.prior import Trained
 from jbf.models.laws import Predictive
 from jbf.models.protocol import Model
@@ -39,6 +40,10 @@ class Counted(NamedTuple):
 
     def predictive(self, numbers: Mapping, posterior: SeriesCounts, future: Future) -> Predictive:
         return self._counter(numbers).predictive(posterior, future)
+
+    def gated(self, numbers: Mapping, posterior: SeriesCounts, future: Future) -> GatedCounts:
+        steps = self._counter(numbers).steps(posterior, future)
+        return GatedCounts(posterior.counts.record, steps, posterior.units)
 
     def mixture(self, numbers: Mapping, posterior: SeriesCounts) -> None:
         return None

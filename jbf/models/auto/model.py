@@ -23,7 +23,7 @@ from jbf.models.auto.treatments import Treatment
 from jbf.models.auto.zeros import ZeroTally, describe_zeros
 from jbf.models.histories import Histories
 from jbf.models.laws import Predictive
-from jbf.models.protocol import Model, Posterior, Prior, Triage
+from jbf.models.protocol import Gated, Model, Posterior, Prior, Triage
 from jbf.models.series import Future, Series, in_dtype_of
 from jbf.models.spec import option
 
@@ -201,6 +201,17 @@ class Auto(Model):
         """The prior with those effects as its mean."""
         assert isinstance(prior, Trained)
         return prior if sums is None else Blended(self, False).pooled(prior, sums)
+
+    def laid_out(self, prior: Prior) -> Prior:
+        """With a shared effect for every column, and for no other."""
+        assert isinstance(prior, Trained)
+        return Blended(self, False).laid_out(prior)
+
+    def gated(self, prior: Any, posterior: Posterior, future: Future) -> Gated:
+        """The forecast up to its treatment's last network."""
+        future = in_dtype_of(posterior, future)
+        treatment, shared = self._resumed(prior, posterior, future.horizon)
+        return treatment.gated(shared, posterior, future)
 
     @property
     def _version(self) -> int:

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 from jbf.models.auto.effects.rhythm import Rhythm
 from jbf.models.auto.effects.scales import Scales
 from jbf.models.auto.effects.shocks import find_shocks
+from jbf.models.auto.gated import GatedMixture
 from jbf.models.auto.mixture import stages
 from jbf.models.auto.mixture.factor import LEAD
 from jbf.models.auto.mixture.predictive import MixturePredictive
@@ -34,7 +35,7 @@ class Plain(NamedTuple):
         return stages.padded_time(self.model.season, length), max(horizon, LEAD)
 
     def shared(self, prior: Trained, time: int, horizon: int, dtype: jnp.dtype) -> Factors:
-        return Factors.of(prior.mixture, self.model.season, time, horizon, dtype)
+        return Factors.of(prior.plain_mixture, self.model.season, time, horizon, dtype)
 
     def length_of(self, posterior: WindowPosterior) -> int:
         return len(posterior.mixture.history.values)
@@ -54,6 +55,9 @@ class Plain(NamedTuple):
         self, factors: Factors, posterior: WindowPosterior, future: Future
     ) -> MixturePredictive:
         return stages.predictive(factors.bank, posterior, future)
+
+    def gated(self, factors: Factors, posterior: WindowPosterior, future: Future) -> GatedMixture:
+        return GatedMixture.of(factors.bank, self.model.season, posterior.mixture, future.horizon)
 
     def mixture(
         self, factors: Factors, posterior: WindowPosterior

@@ -52,6 +52,9 @@ class Trained(Prior):
         None, help="The effects that a pooled panel shares.", traced=True
     )
     shared_names: tuple[str, ...] = option((), help="The column that each shared effect is of.")
+    plain_gate: dict[str, Any] | None = option(
+        None, help="In place of `gate`, where the mixture forecasts alone.", traced=True
+    )
 
     def __post_init__(self) -> None:
         if self.version not in VERSIONS:
@@ -72,6 +75,11 @@ class Trained(Prior):
     def mixture(self) -> Numbers:
         """The numbers of the mixture of structural models."""
         return Numbers(self.components, self.gate)
+
+    @property
+    def plain_mixture(self) -> Numbers:
+        """Those of the mixture where it is no expert of the blend, whose gate is used to `gate`."""
+        return Numbers(self.components, self.plain_gate or self.gate)
 
     @property
     def is_pooled(self) -> bool:
@@ -107,6 +115,8 @@ class Trained(Prior):
             shapes["effects"] = effects_shapes()
             shapes["blend"] = blend_shapes(len((self.blend or {})["hidden"]))
             shapes["counts"] = parameter_shapes()
+        if self.plain_gate is not None:
+            shapes["plain_gate"] = shapes["gate"]
         if self.shared_names:
             shapes["shared"] = {"mean": (len(self.shared_names), 2), "deviation": ()}
         return shapes
@@ -120,6 +130,7 @@ def _shapes_of(arrays: dict[str, Any] | None) -> dict[str, tuple[int, ...]] | No
 _PACES = {
     "components": 1.0,
     "gate": 64.0,
+    "plain_gate": 64.0,
     "effects": 0.5,
     "blend": 32.0,
     "counts": 32.0,

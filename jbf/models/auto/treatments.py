@@ -20,7 +20,7 @@ from jbf.models.auto.prior import Trained
 from jbf.models.auto.zeros.reading import RARE_RETURNS
 from jbf.models.histories import Histories
 from jbf.models.laws import Predictive, Support
-from jbf.models.protocol import Finding, Model, Triage
+from jbf.models.protocol import Finding, Gated, Model, Triage
 from jbf.models.series import Future, Series
 
 USUAL, WITH_ZEROS, COUNTS, MIXTURE = range(4)
@@ -53,6 +53,9 @@ class Treatment(Protocol):
 
     def predictive(self, shared: Any, posterior: Any, future: Future) -> Predictive:
         """As in `Model`."""
+
+    def gated(self, shared: Any, posterior: Any, future: Future) -> Gated:
+        """As in `HasGates`."""
 
     def mixture(self, shared: Any, posterior: Any) -> tuple[Factors, WindowPosterior] | None:
         """The mixture whose evidence and weights stand for the series, if it has one."""

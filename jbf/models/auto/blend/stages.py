@@ -22,6 +22,7 @@ from jbf.models.auto.blend.features import StepInputs, step_inputs
 from jbf.models.auto.blend.gate import blend
 from jbf.models.auto.effects.fit import Effects, EffectsPrior, effects_ahead, fit_effects
 from jbf.models.auto.effects.rhythm import Rhythm
+from jbf.models.auto.effects.scales import Scales
 from jbf.models.auto.mixture.predictive import mean_response
 from jbf.models.auto.mixture.stages import Factors
 from jbf.models.series import Future, Series
@@ -34,6 +35,27 @@ class BlendPosterior(NamedTuple):
 
     effects: Effects
     views: Views
+
+
+class CurveInputs(NamedTuple):
+    """The gate's inputs at every step, and what leads from its outputs to the series' units."""
+
+    steps: StepInputs
+    scales: Scales
+    shift: Float[Array, " step"]
+    days: Float[Array, ""] | None
+    """The length of a history within days."""
+
+    def curve(self, gate: Mapping[str, Array]) -> QuantileCurve:
+        """A history that never varied is left to the plain mixture."""
+        inputs, scales = self.steps, self.scales
+        knots = blend(gate, inputs)[0]
+        if self.days is not None:
+            knots = _no_narrower_than_lags(knots, inputs, self.days)
+        knots = jnp.where(scales.varied, knots, _extended(inputs.experts[:, 0]))
+        knots = inputs.centre[:, None] + inputs.unit[:, None] * knots
+        origin = scales.centre + self.shift[:, None]
+        return QuantileCurve(origin + scales.span * scales.unit * knots)
 
 
 @jax.tree_util.register_dataclass
@@ -66,18 +88,15 @@ class Blender:
         return step_inputs(self.effects.table, self.rhythm, effects, ahead, steps, experts)
 
     def curve(self, posterior: BlendPosterior, future: Future) -> QuantileCurve:
-        """The law of each step. A history that never varied is left to the plain mixture."""
+        """The law of each step."""
+        return self.curve_inputs(posterior, future).curve(self.gate)
+
+    def curve_inputs(self, posterior: BlendPosterior, future: Future) -> CurveInputs:
+        """All of `curve` that does not depend on the gate."""
         inputs = self.inputs(posterior, future, jnp.arange(future.horizon, dtype=jnp.int32))
-        scales, plain = posterior.effects.scales, inputs.experts[:, 0]
-        knots = blend(self.gate, inputs)[0]
-        if self.rhythm.has_lags:
-            knots = _no_narrower_than_lags(
-                knots, inputs, posterior.effects.span / self.rhythm.cycle
-            )
-        knots = jnp.where(scales.varied, knots, _extended(plain))
-        knots = inputs.centre[:, None] + inputs.unit[:, None] * knots
-        origin = scales.centre + future.shift[:, None]
-        return QuantileCurve(origin + scales.span * scales.unit * knots)
+        effects = posterior.effects
+        days = effects.span / self.rhythm.cycle if self.rhythm.has_lags else None
+        return CurveInputs(inputs, effects.scales, future.shift, days)
 
     def response(self, posterior: BlendPosterior, horizon: int) -> Float[Array, " horizon"]:
         """What a shock adds to later steps, once the effects are taken out."""

@@ -9,7 +9,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jbf.models.auto.counts.filters import HALF_LIVES, RATE
-from jbf.models.auto.counts.gate import Parameters, count_predictive
+from jbf.models.auto.counts.gate import Parameters, Steps, count_predictive, steps_ahead
 from jbf.models.auto.counts.law import CountLaw, CountPredictive
 from jbf.models.auto.counts.posterior import CountPosterior, read_counts
 from jbf.models.series import Future, Series, Units
@@ -88,6 +88,11 @@ class Counter(NamedTuple):
         joint = count_predictive(self.parameters, counts, _slots(future), self.sizes, regressors)
         shift = (future.shift * jnp.exp(units.log_scale)).astype(jnp.float32)
         return ScaledPredictive(joint._replace(law=_shifted(joint.law, shift)), units)
+
+    def steps(self, posterior: SeriesCounts, future: Future) -> Steps:
+        """What the gate reads of the next steps."""
+        regressors = _uncentred(future.regressors, posterior.units)
+        return steps_ahead(posterior.counts, _slots(future), self.sizes, regressors)
 
     def residuals(self, posterior: SeriesCounts, series: Series) -> Float[Array, " time"]:
         """The one-step errors of the best filter of the rate. A structural zero has none."""

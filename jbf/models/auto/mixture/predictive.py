@@ -9,8 +9,10 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jbf.core.continuous.mixture import Mixture
 from jbf.core.draws import noise_ratio, paired_normals
 from jbf.models.auto.mixture.factor import Factor
+from jbf.models.auto.mixture.gate import GateOutputs
 from jbf.models.auto.mixture.posterior import MixturePosterior
 from jbf.models.auto.mixture.projection import Projection
+from jbf.models.auto.mixture.screen import History
 from jbf.models.auto.mixture.sparse import hidden_spread
 
 
@@ -49,7 +51,11 @@ class MixturePredictive(NamedTuple):
 def step_laws(factor: Factor, posterior: MixturePosterior, steps: Int[Array, " step"]) -> Mixture:
     """The law of the screened series at the given steps (0 is the first), in the series' units."""
     history, components, outputs = posterior
-    projection = Projection.of(factor, history, components, steps)
+    return gated_laws(Projection.of(factor, history, components, steps), history, outputs)
+
+
+def gated_laws(projection: Projection, history: History, outputs: GateOutputs) -> Mixture:
+    """The components' own forecasts as the gate corrects them, in the series' units."""
     law = projection.hedged(outputs)
     assert law.warp is not None
     # Matched two deviations up, so that a log-like scale does not blow it up.
