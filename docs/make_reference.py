@@ -72,7 +72,7 @@ When an override changes a kind, the file's settings that the new kind cannot ta
 a note names them. Paths in a file start at that file's folder. A config is plain data: tags are
 refused, `${...}` is only text, and its size, nesting and aliases have [limits](limits.md). `model.kind` is
 `auto` by default, `inference.kind` is `conjugate`, and the prior is the model's own. The section
-`sweep` is described in [Sweeps](sweeps.md).
+`models` is described in [Backtests](backtest.md#several-models), and `sweep` in [Sweeps](sweeps.md).
 """
 
 

@@ -1,8 +1,9 @@
 """The one error and the one warning that jbf raises for things a user can put right."""
 
+import contextlib
 import difflib
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class JbfError(ValueError):
@@ -11,6 +12,15 @@ class JbfError(ValueError):
 
 class JbfWarning(UserWarning):
     """Some series have no forecast, or have one that should not be trusted."""
+
+
+@contextlib.contextmanager
+def prefixed(place: str) -> Iterator[None]:
+    """Starts the message of any error in the block with where it arose."""
+    try:
+        yield
+    except JbfError as error:
+        raise JbfError(f"{place}: {error}") from error
 
 
 def suggest(typed: str, choices: Iterable[str]) -> str:

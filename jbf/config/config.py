@@ -4,11 +4,20 @@ import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jbf.config import keys, sections
-from jbf.config.settings import Settings, anchored, from_file, kind_of, overlay, section
+from jbf.config import keys, models, sections
+from jbf.config.settings import (
+    Settings,
+    anchored,
+    from_file,
+    kind_of,
+    model_changes,
+    overlay,
+    section,
+)
 from jbf.config.values import typed
 from jbf.data import Limits
-from jbf.errors import JbfError
+from jbf.data.notes import label
+from jbf.errors import JbfError, prefixed
 
 if TYPE_CHECKING:
     from jbf.engine.device import Device
@@ -42,11 +51,22 @@ class Config:
     def check(self) -> "Config":
         """Refuses an unknown key or a bad value, whether or not the job would use it."""
         for name in dict.fromkeys(key.partition(".")[0] for key in self.settings):
-            if name in self.settings or name not in (*keys.SECTIONS, *keys.ROLES, "sweep"):
+            if name in self.settings or name not in (*keys.SECTIONS, *keys.ROLES, *keys.VARIANTS):
                 raise _misplaced(self.settings, name)
-            if name != "sweep":
+            if name not in keys.VARIANTS:
                 self.build(name)
+        self.models()
         return self
+
+    def models(self) -> dict[str, "Config"]:
+        """The checked config of each name under `models`."""
+        found = {}
+        for name, changes in model_changes(self.settings).items():
+            with prefixed(f"In models.{label(name)}"):
+                for key in changes:
+                    models.check_own(key)
+                found[name] = self.changed({"models": None} | changes).check()
+        return found
 
     def has(self, name: str) -> bool:
         """Whether anything in a section is set."""
@@ -84,7 +104,8 @@ class Config:
     @property
     def inputs(self) -> list[str]:
         """Every file that the job reads, and so must not write."""
-        given = (self.source, *(self.settings.get(key) for key in keys.PATHS))
+        every = (self.settings, *model_changes(self.settings).values())
+        given = (self.source, *(settings.get(key) for settings in every for key in keys.PATHS))
         paths = (path for it in given for path in (it if isinstance(it, list) else [it]))
         return [path for path in paths if isinstance(path, str)]
 
@@ -124,6 +145,6 @@ def _is_required(field: dataclasses.Field) -> bool:
 
 
 def _misplaced(settings: Settings, name: str) -> JbfError:
-    if name in (*keys.SECTIONS, "sweep"):
+    if name in (*keys.SECTIONS, *keys.VARIANTS):
         return JbfError(f"{name} is a section, and takes keys under it, as in {name}.KEY=VALUE.")
     return keys.unknown_key(next(key for key in settings if key.partition(".")[0] == name))

@@ -40,6 +40,9 @@ SECTIONS: dict[str, Callable[[], type]] = {
 }
 """Each other section's class. Two are imported on use, so that help need not wait for JAX."""
 
+VARIANTS = ("models", "sweep")
+"""The sections that vary the others: side by side in one backtest, or in the runs of a sweep."""
+
 PATHS = ("data.path", "data.future", "data.holidays", "prior.path")
 """The keys that name input files. Among the holidays there may also be codes."""
 
@@ -100,7 +103,7 @@ def unknown_key(key: str, kind: str | None = None) -> JbfError:
         names = ["kind"] * (section in ROLES) + list(options(declaring_class(section, kind)))
         return JbfError(f"There is no key {label(key)}. {section} has: {', '.join(names)}.")
     return JbfError(
-        f"There is no key {label(key)}. {suggest(section, [*ROLES, *SECTIONS, 'sweep'])}"
+        f"There is no key {label(key)}. {suggest(section, [*ROLES, *SECTIONS, *VARIANTS])}"
     )
 
 

@@ -118,7 +118,7 @@ class BacktestOptions:
     step: int | None = _option("Periods between origins; by default the horizon.", least=1)
     tune: bool = _option("Tune the prior before each origin, with the tune.* options.", False)
     naive_season: int | None = _option(
-        "The season of the naive forecast, which scales the scores; by default the model's.",
+        "The season of the naive forecast, which scales the scores; by default data.season.",
         least=1,
     )
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jbf.config import keys
+from jbf.config import keys, models
 from jbf.config.values import show, typed
 from jbf.config.yaml_text import parse_value, read_yaml
 from jbf.data import Limits
@@ -60,7 +60,16 @@ def anchored(settings: Settings, folder: Path) -> Settings:
             return value
         return _shortened(folder / os.path.expanduser(value))
 
-    return {key: one(key.removeprefix("sweep."), value) for key, value in settings.items()}
+    def any_section(key: str, value: Any) -> Any:
+        if not key.startswith("models."):
+            return one(key.removeprefix("sweep."), value)
+        if key.count(".") > 1:
+            return one(models.full_key(key.split(".", 2)[2], value), value)
+        if isinstance(value, dict):
+            return {name: any_section(f"{key}.{name}", item) for name, item in value.items()}
+        return value
+
+    return {key: any_section(key, value) for key, value in settings.items()}
 
 
 def _shortened(path: Path) -> str:
@@ -76,7 +85,9 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> Settings:
     for name, value in tree.items():
         key = prefix + name
         is_range = key.startswith("sweep.") and key.count(".") > 1
-        if isinstance(value, dict) and not is_range:
+        if key == "models" and value is not None:
+            settings |= {f"{key}.{it}": entry for it, entry in models.named(value).items()}
+        elif isinstance(value, dict) and not is_range and not key.startswith("models."):
             settings |= flatten(value, f"{key}.")
         elif value is not None and key in SHORT_FORMS:
             settings[SHORT_FORMS[key]] = value
@@ -89,6 +100,17 @@ def section(settings: Settings, name: str) -> Settings:
     """The settings of one section, without its name."""
     prefix = f"{name}."
     return {key[len(prefix) :]: it for key, it in settings.items() if key.startswith(prefix)}
+
+
+def model_changes(settings: Settings) -> dict[str, Settings]:
+    """For each name under `models`, what it changes. A null there undoes a shared setting."""
+    changes: dict[str, Settings] = {}
+    for key, value in section(settings, "models").items():
+        name, _, own = key.partition(".")
+        entry = {own: value} if own else value if isinstance(value, dict) else {"kind": value}
+        full = {models.full_key(it, item): item for it, item in entry.items()}
+        changes[name] = changes.get(name, {}) | flatten(full)
+    return changes
 
 
 def kind_of(settings: Settings, role: str) -> str | None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import jbf.data
 from jbf.api.backtesting.replay import LEVELS
-from jbf.api.backtesting.result import Backtest, backtest_replay, backtest_table
+from jbf.api.backtesting.result import Backtest, backtest_replay, backtest_replays, backtest_table
 from jbf.api.forecast import Forecast, forecast_state
 from jbf.data import Panel
 from jbf.data.notes import label
@@ -26,7 +26,8 @@ def to_nixtla(
     """A table of `unique_id`, `ds`, `name`, and `name-lo-80` and `name-hi-80` for each level.
 
     Levels are percentages, as in statsforecast. `name` holds the median. A backtest also has
-    `cutoff` and `y`, as a cross-validation does. The frame is of the kind that came in.
+    `cutoff` and `y`, as a cross-validation does, and several models go by their own names. The
+    frame is of the kind that came in.
     """
     rows, layout = table(result, level, name), _renamed(_panel(result)).layout
     frame = jbf.data.to_native(rows, layout)
@@ -43,10 +44,10 @@ def table(
     result: Forecast | Backtest, level: Sequence[float] = (80, 95), name: str = "jbf"
 ) -> pl.DataFrame:
     """`to_nixtla`, as polars with null for NaN."""
-    panel, wanted = _renamed(_panel(result)), _probabilities(level, name)
+    panel = _renamed(_panel(result))
     if isinstance(result, Backtest):
-        return _cross_validation(result, panel, wanted)
-    forecast = forecast_state(result)
+        return _cross_validation(result, panel, level, name)
+    forecast, wanted = forecast_state(result), _probabilities(level, name)
     values = forecast.summarise(np.array(list(wanted.values())), False)[0]
     columns = dict(zip(wanted, np.moveaxis(values, -1, 0), strict=True))
     return jbf.data.to_table(panel, forecast.periods, columns)
@@ -64,16 +65,20 @@ def _probabilities(level: Sequence[float], name: str) -> dict[str, float]:
     return {column: round(p, 12) for column, p in ({name: 0.5} | lower | upper).items()}
 
 
-def _cross_validation(result: Backtest, panel: Panel, wanted: Mapping[str, float]) -> pl.DataFrame:
+def _cross_validation(
+    result: Backtest, panel: Panel, level: Sequence[float], name: str
+) -> pl.DataFrame:
     import polars as pl
 
-    if not set(wanted.values()) <= set(LEVELS):
+    if not set(_probabilities(level, name).values()) <= set(LEVELS):
         raise JbfError("A backtest keeps the levels 20, 40, 60, 80 and 95. Choose among those.")
-    rows, replay = backtest_table(result, "forecasts"), backtest_replay(result)
+    replay, models = backtest_replay(result), list(backtest_replays(result))
     ids = len(replay.panel.layout.id_names)
     owners = np.repeat(np.arange(len(panel)), replay.windows_scored * replay.horizon)
-    columns = {"ds": rows[:, ids], "cutoff": rows["origin"], "y": rows["actual"]}
-    columns |= {column: rows[str(p)] for column, p in wanted.items()}
+    parts, columns = backtest_table(result, "forecasts").iter_slices(len(owners)), {}
+    for model, rows in zip(models if len(models) > 1 else [name], parts, strict=True):
+        columns |= {"ds": rows[:, ids], "cutoff": rows["origin"], "y": rows["actual"]}
+        columns |= {column: rows[str(p)] for column, p in _probabilities(level, model).items()}
     return jbf.data.series_table(panel, owners, columns).filter(pl.col("y").is_not_null())
 
 

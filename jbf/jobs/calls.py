@@ -113,8 +113,8 @@ def horizon(config: Config, panel: Panel) -> int:
     return config.forecast.horizon_for(config.data.main_season or natural, natural)
 
 
-def backtest(config: Config, panel: Panel) -> "Backtest":
-    """The config's backtest."""
+def backtest(config: Config, panel: Panel, **changes: Any) -> "Backtest":
+    """The backtest of the config's own model."""
     options = config.backtest
     return jbf.backtest(
         panel,
@@ -122,12 +122,27 @@ def backtest(config: Config, panel: Panel) -> "Backtest":
         windows=options.windows,
         step=options.step,
         naive_season=options.naive_season,
-        tune=options.tune and config.values("tune"),
         levels=config.forecast.levels or None,
-        floor=config.forecast.floor,
         origin=config.forecast.origin,
-        **modelling(config),
+        **_replayed(config) | changes,
     )
+
+
+def side_by_side(config: Config, panel: Panel) -> "Backtest":
+    """The backtest of the config's `models`, or else of its own."""
+    from jbf.api.backtesting.contenders import OWN_OPTIONS
+
+    models = {}
+    for name, own in config.models().items():
+        models[name] = {key: it for key, it in _replayed(own).items() if key in OWN_OPTIONS}
+        if own.data.regressors != config.data.regressors:
+            models[name]["regressors"] = own.data.regressors or ()
+    return backtest(config, panel, **{"model": models} if models else {})
+
+
+def _replayed(config: Config) -> dict[str, Any]:
+    tune = config.backtest.tune and config.values("tune")
+    return modelling(config) | {"tune": tune, "floor": config.forecast.floor}
 
 
 def tune(config: Config, panel: Panel) -> "Prior":

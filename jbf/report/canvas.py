@@ -28,6 +28,12 @@ def image_format(path: PathLike) -> str:
     return suffix
 
 
+def colours(count: int) -> list[str]:
+    """For telling models or runs apart. After six they repeat."""
+    palette = (BLUE, ORANGE, "#2b8a5c", "#8a4fb0", "#b5354b", "#8c7a1e")
+    return [palette[at % len(palette)] for at in range(count)]
+
+
 def new_figure(width: float, height: float) -> Figure:
     """A figure of this many inches that pyplot does not know of, and that a notebook shows."""
     from matplotlib.layout_engine import ConstrainedLayoutEngine

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jbf.api.backtesting.result import Backtest, backtest_table
+from jbf.api.backtesting.result import Backtest, backtest_replays, backtest_table
+from jbf.data.notes import label
 from jbf.report import canvas
 
 if TYPE_CHECKING:
@@ -19,10 +20,12 @@ def calibration(backtest: Backtest) -> Figure:
     figure, (coverage, loss) = canvas.panels(2, 4.6, 3.7)
     coverage.plot([0, 1], [0, 1], ":", color=canvas.MUTED, linewidth=1, label="as promised")
     tables = (
-        backtest_table(backtest, name).partition_by("model") for name in ("calibration", "by_step")
+        backtest_table(backtest, name, service=False).partition_by("model")
+        for name in ("calibration", "by_step")
     )
-    for intervals, steps, colour in zip(*tables, (canvas.BLUE, canvas.ORANGE), strict=True):
-        name = intervals["model"][0].replace("_", " ")
+    colours = (*canvas.colours(len(backtest_replays(backtest))), canvas.MUTED)
+    for intervals, steps, colour in zip(*tables, colours, strict=True):
+        name = label(intervals["model"][0].replace("_", " ").strip(), 24)
         style: dict[str, Any] = {"color": colour, "label": name, "markersize": 4}
         coverage.plot(intervals["nominal"], intervals["observed"], "o-", **style)
         loss.plot(steps["step"], steps["SQL"].to_numpy(), "o-" if len(steps) < 40 else "-", **style)

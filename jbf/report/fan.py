@@ -59,9 +59,9 @@ def fan_charts(
                 axes.locator_params(axis="y", integer=True)
             else:
                 _draw_fan(axes, periods, fan, levels, joined[~np.isnan(joined)])
-            _limit_range(axes, values, fan)
+            limit_range(axes, values, fan)
         canvas.title(axes, _title(forecast, row))
-        _label_axes(axes, panel.calendar, 8 if len(rows) == 1 else 4)
+        label_axes(axes, panel.calendar, 8 if len(rows) == 1 else 4)
     hidden = series is None and len(rows) < len(panel)
     canvas.legend(figure, f"The first {len(rows)} of {len(panel):,} series" if hidden else "")
     return figure
@@ -116,7 +116,7 @@ def _draw_fan(
     axes.plot(periods, fan[:, len(levels)], color=canvas.BLUE, linewidth=1.6, label="median")
 
 
-def _limit_range(axes: Axes, values: np.ndarray, fan: np.ndarray) -> None:
+def limit_range(axes: Axes, values: np.ndarray, fan: np.ndarray) -> None:
     """An explosive tail runs off the chart, so that it does not flatten all else."""
     middle = fan.shape[1] // 2
     core = np.r_[values, fan[0], fan[:, middle - 1 : middle + 2].ravel()]
@@ -126,7 +126,7 @@ def _limit_range(axes: Axes, values: np.ndarray, fan: np.ndarray) -> None:
         axes.set_ylim(max(bottom, low - 2 * (high - low)), min(top, high + 2 * (high - low)))
 
 
-def _label_axes(axes: Axes, calendar: Calendar, ticks: int) -> None:
+def label_axes(axes: Axes, calendar: Calendar, ticks: int) -> None:
     """Periods lie evenly along the axis, so closed days leave no gaps. Ticks fall on the season."""
     axes.margins(x=0.01)
     if not axes.has_data():

@@ -12,7 +12,7 @@ from jbf.data import check_output
 from jbf.data.writing.files import PathLike
 from jbf.errors import JbfError
 from jbf.models.protocol import Prior
-from jbf.report import canvas, diagnostics, fan, posterior
+from jbf.report import canvas, diagnostics, fan, posterior, windows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,25 +29,28 @@ def plot(
     """Draws a result, and returns the matplotlib figure.
 
     A `Forecast` gives fan charts, a `Fit` its prior against its posterior, a `Backtest` its
-    calibration and its error by step, and a tuned prior its tuning curve.
+    calibration and its error by step, and a tuned prior its tuning curve. With `series`, a
+    `Backtest` gives each window's forecasts over what happened.
 
     Args:
         path: Where to save it, as .png, .svg, .pdf or .jpg.
-        series: The id, or for a forecast a list of ids, to draw. By default a forecast shows its
-            first 12 series, and a fit the first that did not fail.
+        series: The id, or for a forecast or a backtest a list of ids, to draw. By default a
+            forecast shows its first 12 series, and a fit the first that did not fail.
         levels: The central intervals of a fan chart.
         history: How many past periods a fan chart shows.
     """
     if path is not None:
         canvas.image_format(path)
         check_output(path)
-    if series is not None and isinstance(result, Backtest | Prior):
+    if series is not None and isinstance(result, Prior):
         raise JbfError("This picture is of all the series together. Leave out series=.")
     match result:
         case Forecast():
             figure = fan.fan_charts(forecast_state(result), series, levels, history)
         case Fit():
             figure = posterior.prior_against_posterior(result, series)
+        case Backtest() if series is not None:
+            figure = windows.past_windows(result, series, levels, history)
         case Backtest():
             figure = diagnostics.calibration(result)
         case Prior() if result.tuning is not None:

@@ -1,4 +1,4 @@
-"""`backtest`: how a model would have forecast from origins inside the data."""
+"""`backtest`: how models would have forecast from origins inside the data."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from jbf.api.arguments import read_data
+from jbf.api.backtesting.contenders import Contender, contenders
 from jbf.api.backtesting.replay import LEVELS, Replay, window_starts
 from jbf.api.backtesting.result import Backtest
+from jbf.api.fitting.dating import seasons_of
 from jbf.api.fitting.estimate import estimate, origin_period
 from jbf.api.fitting.pooling import Pool
-from jbf.api.fitting.setup import Setup
 from jbf.api.reconciling.levels import levels_of
 from jbf.api.tuning.options import TuneOptions
 from jbf.data import Limits, Panel
@@ -31,7 +32,7 @@ class NothingScored(JbfError):
 
 def backtest(
     data: Any,
-    model: Model | None = None,
+    model: Model | Mapping[str, Model | Mapping[str, Any]] | None = None,
     prior: Prior | PathLike | None = None,
     *,
     horizon: int,
@@ -54,19 +55,22 @@ def backtest(
     limits: Mapping[str, int] | Limits | None = None,
     **reading: Any,
 ) -> Backtest:
-    """Scores a model from rolling origins, beside the seasonal naive forecast.
+    """Scores a model, or several, from rolling origins, beside the seasonal naive forecast.
 
     Each window is fitted afresh on what came before it, and pools on that alone. The other
     arguments are those of `fit`.
 
     Args:
+        model: One model, or several by name. Each of those may be a mapping of what is its own:
+            `model`, `prior`, `inference`, `tune`, `floor`, `season`, `holidays`, `pool`, `bounds`,
+            and which of the `regressors` it keeps. All are scored on the same windows and scale.
         horizon: Steps in a window.
         windows: How many windows. The last one ends at each series' own last value.
         step: Periods from one origin to the next; by default the horizon.
         tune: Tune the prior before each origin: True, or a mapping of the options of `jbf.tune`.
         floor: As in `Fit.forecast`.
         naive_season: The season of the naive forecast, whose error scales the scores; by default
-            the model's. Fix it to compare models of different seasons.
+            `season`, or else that of the dates.
         levels: As in `Forecast.reconcile`. Each window is reconciled, and every level is scored.
         origin: Where the last window ends for all series alike: a date, or "latest".
     """
@@ -78,40 +82,31 @@ def backtest(
     panel = read_data(data, reading, limits)
     size = len(panel) * windows * horizon * len(LEVELS)
     limits.check("result_values", size, "Series x windows x horizon x quantiles")
-    setup = Setup.of(
-        panel,
-        model,
-        prior,
-        season=season,
-        holidays=holidays,
-        pool=pool,
-        bounds=bounds,
-        inference=inference,
-        seed=seed,
-        device=chosen,
-        limits=limits,
-    )
-    panel = setup.noted(panel)
-    floor = setup.bound.floors_at_zero if floor is None else bool(floor)
+    shared: dict[str, Any]
+    shared = {"model": None, "prior": prior, "inference": inference, "tune": tune, "floor": floor}
+    shared |= {"season": season, "holidays": holidays, "pool": pool, "bounds": bounds}
+    shared |= {"seed": seed, "device": chosen, "limits": limits}
+    field = contenders(panel, model, horizon, shared)
 
-    replay = _replay(panel, levels, origin, horizon, windows, step)
-    lag = setup.season if naive_season is None else whole(naive_season, "naive_season")
+    seasons = {one.setup.season for one in field.values()}
+    if len(seasons) > 1:
+        seasons = {seasons_of(panel.calendar.season if season is None else season, limits)[0]}
+    lag = seasons.pop() if naive_season is None else whole(naive_season, "naive_season")
     limits.check("season", lag, "The season of the naive forecast")
-    replay.observe(lag)
-    options = None
-    if tune is not False and tune is not None:
-        options = TuneOptions.of({} if tune is True else tune, horizon=horizon, seed=setup.seed)
-    if options or setup.pool:
-        _forecast_learning(replay, setup, floor, options, own_start=prior is not None)
-    else:
+    replays = {}
+    for name, one in field.items():
+        replays[name] = _replay(one.panel, levels, origin, horizon, windows, step)
+        replays[name].observe(lag)
+        _forecast(replays[name], one)
+    return _announced(Backtest(replays))
+
+
+def _forecast(replay: Replay, contender: Contender) -> None:
+    """To tune or to pool, each group of windows gets a prior of its own: tuned, then pooled."""
+    _, setup, floor, options, own_start = contender
+    if not (options or setup.pool):
         replay.forecast(np.flatnonzero(replay.scored), setup, floor)
-    return _announced(Backtest(replay, setup.model.kind), replay)
-
-
-def _forecast_learning(
-    replay: Replay, setup: Setup, floor: bool, options: TuneOptions | None, own_start: bool
-) -> None:
-    """Each group of windows gets a prior of its own: tuned, then pooled."""
+        return
     for chosen, past in replay.pasts():
         own = setup
         if options:
@@ -141,11 +136,11 @@ def _replay(
     return LevelReplay(panel, levels_of(levels, panel), starts[0], horizon)
 
 
-def _announced(result: Backtest, replay: Replay) -> Backtest:
+def _announced(result: Backtest) -> Backtest:
     """Raises if no window was scored, and warns of the series that have none."""
     codes = set(result.status) - {"ok"}
     causes = [note for note in result.notes if note.code in codes]
-    if not replay.scored.any():
+    if "ok" not in result.status:
         raise NothingScored("Nothing could be scored. " + " ".join(map(str, causes)))
     for note in causes:
         warnings.warn(str(note), JbfWarning, stacklevel=3)

@@ -4,10 +4,11 @@ So every window runs the same compiled programs, and many windows of one series 
 """
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from jbf.api.backtesting.naive import Naive
 from jbf.api.backtesting.ranks import tie_ranks, total_ranks
@@ -18,6 +19,7 @@ from jbf.api.forecasting.law import PanelLaw
 from jbf.api.forecasting.model_law import ModelLaw
 from jbf.core.scores import DECILES
 from jbf.data import Panel
+from jbf.data.notes import label
 from jbf.models.protocol import Finding
 
 LEVELS = (0.025, *DECILES, 0.975)
@@ -27,6 +29,7 @@ Windows = Int[np.ndarray, " chosen"]
 """Indices into the flattened (series, window) grid."""
 
 _BLOCK_VALUES = 2**22
+_MOST_WAITING = 2**23  # Values in the windows whose laws are kept until their totals are asked for.
 
 _TOO_SHORT = Finding(
     "short_history",
@@ -44,6 +47,9 @@ _NO_REGRESSORS = Finding(
 )
 _OVERFLOW = Finding(
     "not_finite", "the model's numbers overflowed. Try a simpler model or float64.", fatal=True
+)
+_OTHER_MEMBERS = Finding(
+    "other_members", "the models' sums hold different members, as some had no forecast.", fatal=True
 )
 _NO_SEASON = Finding(
     "under_a_season",
@@ -65,7 +71,8 @@ class Replay:
         self.findings: dict[Finding, Bool[np.ndarray, " row"]] = {}
         self.actual = np.full((starts.size, horizon), np.nan)
         self.quantiles = np.full((starts.size, horizon, len(SOLVED)), np.nan)
-        self.tie_ranks, self.total_ranks = np.full((2, *self.actual.shape), np.nan)
+        self.tie_ranks, self._total_ranks = np.full((2, *self.actual.shape), np.nan)
+        self._waiting: list[tuple[Windows, PanelLaw, int]] = []
         blank = np.full(starts.size, np.nan)
         self.naive = Naive(
             np.ones(starts.size, int), blank, *np.full((2, *self.actual.shape), np.nan)
@@ -75,6 +82,18 @@ class Replay:
     def windows_scored(self) -> Int[np.ndarray, " series"]:
         """How many of each series' windows were scored."""
         return self.scored.reshape(self.starts.shape).sum(axis=1)
+
+    def total_ranks(self) -> Float[np.ndarray, "row step"]:
+        """P(T < t) for each running total. Simulating it can be half the work, so it waits."""
+        while self._waiting:
+            chosen, law, seed = self._waiting[-1]
+            self._total_ranks[chosen] = total_ranks(law, self.actual[chosen], seed)
+            self._waiting.pop()
+        return self._total_ranks
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.total_ranks()  # A law holds devices, which cannot be pickled.
+        return self.__dict__
 
     def observe(self, season: int) -> None:
         """Takes the outcomes and the naive forecasts, and leaves out what cannot be scored."""
@@ -105,7 +124,9 @@ class Replay:
         tied = (quantiles == actual[..., None]).any(axis=(1, 2))
         keys = np.column_stack([keys, self._places(chosen)[1].astype(np.uint32)])
         self.tie_ranks[chosen] = tie_ranks(law, actual, tied, keys)
-        self.total_ranks[chosen] = total_ranks(law, actual, setup.seed)
+        self._waiting.append((chosen, law, setup.seed))
+        if len(self.panel.values) * self.starts.shape[1] + self.quantiles.size > _MOST_WAITING:
+            self.total_ranks()
 
     def pasts(self) -> Iterator[tuple[Windows, Panel]]:
         """Groups of windows, each with the data that all of them may learn from.
@@ -187,3 +208,26 @@ def window_starts(
 ) -> Int[np.ndarray, "series window"]:
     """The first period of each window. The last window stops where its series does."""
     return ends[:, None] - horizon - step * np.arange(windows)[::-1]
+
+
+def share_windows(replays: Mapping[str, Replay]) -> None:
+    """Leaves out for all the models what any lacks. A finding that not all have names its model."""
+    first, *others = replays.values()
+    if not others:
+        return
+    findings = {}
+    for name, replay in replays.items():
+        for finding, hit in replay.findings.items():
+            if all(np.array_equal(hit, it.findings.get(finding, ())) for it in replays.values()):
+                findings[finding] = hit
+            else:
+                message = f"under {label(name)}, {finding.message}"
+                findings[Finding(finding.code, message, finding.fatal)] = hit
+    scored = np.all([replay.scored for replay in replays.values()], axis=0)
+    for other in others:
+        alike = (other.actual == first.actual) | (np.isnan(other.actual) & np.isnan(first.actual))
+        if (apart := scored & ~alike.all(axis=1)).any():
+            findings[_OTHER_MEMBERS] = findings.get(_OTHER_MEMBERS, False) | apart
+            scored &= ~apart
+    for replay in replays.values():
+        replay.scored, replay.findings = scored, findings

@@ -2,31 +2,48 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 from jaxtyping import Shaped
 
-from jbf.api.backtesting.replay import LEVELS, SOLVED, Replay
+import jbf.hooks
+from jbf.api.backtesting import standings
+from jbf.api.backtesting.contenders import BASELINE
+from jbf.api.backtesting.replay import LEVELS, SOLVED, Replay, share_windows
 from jbf.api.backtesting.scorecard import SCORES, STOCK_SCORES, Scorecard
 from jbf.data import Note
-from jbf.data.notes import counted
+from jbf.data.notes import counted, label
+from jbf.data.writing.files import PathLike
 from jbf.data.writing.results import series_table, time_column, to_native, to_table
 from jbf.errors import JbfError
 
-BASELINE = "seasonal_naive"
+_PLOTTED = 6
 
 
 class Backtest:
-    """A model's scores from rolling origins, beside the seasonal naive's on the same values.
+    """Models' scores from rolling origins, beside the seasonal naive's on the same values.
 
     Tables are of the kind that came in, or else polars.
     """
 
-    def __init__(self, replay: Replay, kind: str) -> None:
-        self._replay, self._kind = replay, kind
+    def __init__(self, replays: Mapping[str, Replay]) -> None:
+        share_windows(replays)
+        self._replays, self._replay = replays, next(iter(replays.values()))
+
+    @property
+    def comparison(self) -> Any:
+        """A row for each forecaster: its `SQL` less the best model's, with a verdict."""
+        return self._native("comparison")
+
+    @property
+    def verdict(self) -> str:
+        """The `comparison` in words."""
+        (best, (score, _)), *others = self._standings.items()
+        return standings.in_words(best, score, {name: it for name, (_, it) in others})
 
     @property
     def overall(self) -> Any:
@@ -55,7 +72,7 @@ class Backtest:
 
     @property
     def forecasts(self) -> Any:
-        """The model's quantiles in each scored window, beside the `actual` values."""
+        """Each model's quantiles in each scored window, beside the `actual` values."""
         return to_native(self._table("forecasts"), self._replay.panel.layout)
 
     @property
@@ -83,11 +100,18 @@ class Backtest:
             notes.append(Note(finding.code, opening + finding.message, tuple(ids)))
         if zeros := np.count_nonzero(self._replay.actual[self._replay.scored] == 0):
             notes.append(Note("zero_actuals", f"MAPE leaves out {counted(int(zeros), 'zero')}."))
-        return (*panel.notes, *notes)
+        read = dict.fromkeys(note for it in self._replays.values() for note in it.panel.notes)
+        return (*read, *notes)
 
     def to_frame(self) -> Any:
         """The `overall` table."""
         return self.overall
+
+    def plot(self, path: PathLike | None = None, *, series: Any = None, **options: Any) -> Any:
+        """Each window's forecasts over what happened, for some `series`. See `jbf.plot`."""
+        if series is None:
+            series = self.ids[self.status == "ok"][:_PLOTTED].tolist()
+        return jbf.hooks.plot(self, path, series=series, **options)
 
     def __repr__(self) -> str:
         scored, shown = self._replay.scored, SCORES[:6]
@@ -95,49 +119,57 @@ class Backtest:
             f"Backtest of {np.count_nonzero(self._replay.windows_scored):,} series, horizon "
             f"{self._replay.horizon}: {scored.sum():,} of {counted(scored.size, 'window')} scored"
         )
-        width = max(map(len, self._cards))
+        width = max(len(label(name)) for name in self._cards)
         lines = [title, "model".ljust(width) + "".join(f"{name:>10}" for name in shown)]
         for name, card in self._cards.items():
-            scores = card.scores((0, 1, 2))
-            lines.append(name.ljust(width) + "".join(f"{scores[s][0]:>#10.4g}" for s in shown))
-        if self._replay.levels is not None:
-            levels = self._level_scores(self._cards[self._kind])
-            width = max(map(len, ["level", *levels["level"]]))
-            lines += ["", "level".ljust(width) + "".join(f"{name:>10}" for name in shown)]
+            scores = card.scores((0, 1, 2), service=False)
+            lines.append(
+                label(name).ljust(width) + "".join(f"{scores[s][0]:>#10.4g}" for s in shown)
+            )
+        for model in self._replays if self._replay.levels is not None else ():
+            levels = self._level_scores(self._cards[model], service=False)
+            heading = label(model) if len(self._replays) > 1 else "level"
+            width = max(map(len, [heading, *levels["level"]]))
+            lines += ["", heading.ljust(width) + "".join(f"{name:>10}" for name in shown)]
             for at, name in enumerate(levels["level"]):
                 lines.append(name.ljust(width) + "".join(f"{levels[s][at]:>#10.4g}" for s in shown))
-        return "\n".join(lines)
+        return "\n".join([*lines, "", *textwrap.wrap(self.verdict, 80)])
 
-    def _table(self, name: str) -> pl.DataFrame:
+    def _table(self, name: str, service: bool = True) -> pl.DataFrame:
         """One of the tables, by its property's name, as polars with null for NaN."""
         panel, steps = self._replay.panel, np.arange(1, self._replay.horizon + 1)
         if name == "forecasts":
-            return self._forecasts()
+            return pl.concat(map(self._forecasts, self._replays))
+        if name == "comparison":
+            scores, rows = zip(*self._standings.values(), strict=True)
+            named = pl.DataFrame({"model": list(self._standings), "SQL": scores})
+            return named.hstack(standings.standings_table(rows))
         if name == "by_series":
             columns = self._stacked(
-                lambda card: card.scores((1, 2)) | {"windows": self._replay.windows_scored}
+                lambda card: card.scores((1, 2), service) | {"windows": self._replay.windows_scored}
             )
-            return series_table(panel, np.tile(np.arange(len(panel)), 2), columns)
+            return series_table(panel, np.tile(np.arange(len(panel)), len(self._cards)), columns)
         if name == "by_level":
-            return pl.DataFrame(self._stacked(self._level_scores), nan_to_null=True)
+            by_level = functools.partial(self._level_scores, service=service)
+            return pl.DataFrame(self._stacked(by_level), nan_to_null=True)
         counts = {
             "series": [np.count_nonzero(self._replay.windows_scored)],
             "windows": [self._replay.windows_scored.sum()],
         }
         makers: dict[str, Callable[[Scorecard], Any]] = {
-            "overall": lambda card: card.scores((0, 1, 2)) | counts,
-            "by_step": lambda card: {"step": steps} | card.scores((0, 1)),
+            "overall": lambda card: card.scores((0, 1, 2), service) | counts,
+            "by_step": lambda card: {"step": steps} | card.scores((0, 1), service),
             "calibration": Scorecard.calibration,
         }
         return pl.DataFrame(self._stacked(makers[name]), nan_to_null=True)
 
-    def _level_scores(self, card: Scorecard) -> dict[str, np.ndarray]:
+    def _level_scores(self, card: Scorecard, service: bool) -> dict[str, np.ndarray]:
         levels, windows, parts = self._replay.levels, self._replay.windows_scored, []
         if levels is None:
             raise JbfError("Scores by level need a hierarchy. Give the backtest levels (--levels).")
         for level in dict.fromkeys(levels.tolist()):
             own = levels == level
-            scores = card._replace(scored=card.scored & own[:, None, None]).scores((0, 1, 2))
+            scores = card.among(own).scores((0, 1, 2), service)
             counts = {"series": [np.count_nonzero(windows[own])], "windows": [windows[own].sum()]}
             parts.append({"level": [level]} | scores | counts)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -149,23 +181,41 @@ class Backtest:
         return to_native(self._table(name), layout)
 
     def _stacked(self, make: Callable[[Scorecard], Any]) -> dict[str, np.ndarray]:
-        """The model's rows, and then the baseline's."""
+        """Each model's rows, and then the baseline's."""
         parts = [make(card) for card in self._cards.values()]
         names = sorted(parts[0], key=STOCK_SCORES.__contains__)
         columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
         size = len(next(iter(parts[0].values())))
         return {"model": np.repeat(list(self._cards), size)} | columns
 
-    def _forecasts(self) -> pl.DataFrame:
-        replay, panel, horizon = self._replay, self._replay.panel, self._replay.horizon
+    def _forecasts(self, model: str) -> pl.DataFrame:
+        replay, panel, horizon = self._replays[model], self._replay.panel, self._replay.horizon
         starts = np.repeat(replay.starts, horizon, axis=1)
         steps = np.tile(np.arange(horizon), replay.starts.shape[1])
         keep = np.repeat(self._grid(replay.scored), horizon, axis=1)
         columns = {"origin": starts, "step": steps + 1, "actual": replay.actual.reshape(keep.shape)}
         for index, level in enumerate(LEVELS):
             columns[str(level)] = replay.quantiles[..., index].reshape(keep.shape)
-        table = to_table(panel, starts + steps, columns, keep)
-        return table.with_columns(origin=time_column(panel, starts[keep] - 1))
+        # These are numbers at first, so that a user's column of the same name makes way.
+        texts: dict[str, Any] = {"origin": time_column(panel, starts[keep] - 1)}
+        if len(self._replays) > 1:
+            columns, texts["model"] = {"model": starts} | columns, pl.lit(model)
+        return to_table(panel, starts + steps, columns, keep).with_columns(**texts)
+
+    @functools.cached_property
+    def _standings(self) -> dict[str, tuple[float, standings.Standing]]:
+        """Each SQL, and its distance from the best: the models in that order, then the baseline."""
+        replay, counts = self._replay, self._cards[BASELINE].scored.sum(axis=2)
+        parts = {name: card.by_window()["SQL"] for name, card in self._cards.items()}
+        scores = {name: float(np.nansum(it * counts) / counts.sum()) for name, it in parts.items()}
+        best, *others = sorted(self._replays, key=scores.__getitem__)
+        found = {best: (scores[best], standings.LEADER)}
+        for name in (*others, BASELINE):
+            pair = (standings.Losses(parts[it], counts) for it in (name, best))
+            contenders = 2 if name == BASELINE else len(self._replays)
+            own = standings.standing(*pair, replay.starts, replay.horizon, contenders)
+            found[name] = scores[name], own
+        return found
 
     @functools.cached_property
     def _cards(self) -> dict[str, Scorecard]:
@@ -177,24 +227,43 @@ class Backtest:
             lambda level: grid(replay.naive.quantile(level)),
             error,
             scored,
-            grid(replay.naive.total_ranks(replay.actual)),
+            lambda: grid(replay.naive.total_ranks(replay.actual)),
         )
-        own = naive._replace(
-            quantile=lambda level: grid(replay.quantiles[..., SOLVED.index(level)]),
-            total_ranks=grid(replay.total_ranks),
-            tie_ranks=grid(replay.tie_ranks),
-        )
-        return {self._kind: own, BASELINE: naive}
+
+        def card(own: Replay) -> Scorecard:
+            return naive._replace(
+                quantile=lambda level: grid(own.quantiles[..., SOLVED.index(level)]),
+                total_ranks=lambda: grid(own.total_ranks()),
+                tie_ranks=grid(own.tie_ranks),
+            )
+
+        return {name: card(own) for name, own in self._replays.items()} | {BASELINE: naive}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: it for name, it in self.__dict__.items() if name != "_cards"}
 
     def _grid(self, rows: np.ndarray) -> np.ndarray:
         return rows.reshape(*self._replay.starts.shape, *rows.shape[1:])
 
 
-def backtest_table(result: Backtest, name: str) -> pl.DataFrame:
-    """One of a backtest's tables, by its property's name, as polars whatever came in."""
-    return result._table(name)
+def backtest_table(result: Backtest, name: str, service: bool = True) -> pl.DataFrame:
+    """One of a backtest's tables, by its property's name, as polars whatever came in.
+
+    Without `service` it lacks the scores that need totals to be simulated.
+    """
+    return result._table(name, service)
 
 
 def backtest_replay(result: Backtest) -> Replay:
     """What lies behind a backtest, for the rest of the package. It is not public."""
     return result._replay
+
+
+def backtest_replays(result: Backtest) -> Mapping[str, Replay]:
+    """Each model's, by name. They differ in their forecasts alone."""
+    return result._replays
+
+
+def backtest_cards(result: Backtest) -> Mapping[str, Scorecard]:
+    """Each model's scorecard, by name, and then the baseline's."""
+    return result._cards

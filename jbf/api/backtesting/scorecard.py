@@ -26,6 +26,8 @@ SCORES = (
     *STOCK_SCORES,
 )
 UPPER_TAIL = (0.9, 0.95, 0.975, 0.99)
+LOSSES = tuple(name for name in SCORES if not name.startswith(("cover", "service")))
+"""The scores of which less is better."""
 COVERAGES = (0.2, 0.4, 0.6, 0.8, 0.95)
 
 
@@ -36,13 +38,20 @@ class Scorecard(NamedTuple):
     quantile: Callable[[float], Cells]
     naive_error: Float[np.ndarray, "series window 1"]
     scored: Bool[np.ndarray, "series window step"]
-    total_ranks: Cells
+    total_ranks: Callable[[], Cells]
     """P(T < t) for the total up to each step."""
     tie_ranks: Cells | float = np.nan
     """The randomised rank of an outcome that equals a quantile. With NaN, it counts as inside."""
 
-    def scores(self, axes: tuple[int, ...]) -> dict[str, np.ndarray]:
-        """Each of `SCORES`, as a vector over what `axes` leave. NaN where nothing was scored."""
+    def among(self, series: Bool[np.ndarray, " series"]) -> "Scorecard":
+        """With only these series scored."""
+        return self._replace(scored=self.scored & series[:, None, None])
+
+    def scores(self, axes: tuple[int, ...], service: bool = True) -> dict[str, np.ndarray]:
+        """Each of `SCORES`, as a vector over what `axes` leave. NaN where nothing was scored.
+
+        Without `service`, those of `SERVICES` are left out, and no total is simulated.
+        """
 
         def mean(cells: Cells, where: np.ndarray = self.scored) -> np.ndarray:
             return np.sum(cells, axes, where=where, keepdims=True) / where.sum(axes, keepdims=True)
@@ -70,12 +79,32 @@ class Scorecard(NamedTuple):
                 "TheilU": rmse / (root_mean_square(median) + root_mean_square(actual) + 1e-300),
                 "upperSQL": mean(self._loss(UPPER_TAIL) / self.naive_error),
             }
-            # The lead time is the step, where that is kept apart, and otherwise the horizon.
-            totalled = self.scored & ~np.isnan(self.total_ranks)
-            totalled[..., :-1] &= 2 not in axes
-            for name, service in SERVICES.items():
-                scores[name] = mean(self.total_ranks < service, totalled)
-        return {name: scores[name].ravel() for name in SCORES}
+            if service:
+                # The lead time is the step, where that is kept apart, and otherwise the horizon.
+                ranks = self.total_ranks()
+                totalled = self.scored & ~np.isnan(ranks)
+                totalled[..., :-1] &= 2 not in axes
+                scores |= {name: mean(ranks < level, totalled) for name, level in SERVICES.items()}
+        return {name: values.ravel() for name, values in scores.items()}
+
+    def by_window(self) -> dict[str, Float[np.ndarray, "series window"]]:
+        """Each of `LOSSES` as a mean of the windows' parts, weighted by their scored values.
+
+        A root is taken to first order, and a denominator of all the windows as fixed.
+        """
+        shape, whole = self.scored.shape[:2], self.scores((0, 1, 2), service=False)
+        own = {name: it.reshape(shape) for name, it in self.scores((2,), service=False).items()}
+        counts = self.scored.sum(axis=2)
+        with np.errstate(all="ignore"):
+            own["RMSE"] = own["TheilU"] = (own["RMSE"] / whole["RMSE"]) ** 2 + 1
+            own["WQL"] = own["SQL"] * self.naive_error[..., 0]
+            own["MAPE"] *= np.sum(self.scored & (self.actual != 0), axis=2) / counts
+            parts = {}
+            for name in LOSSES:
+                part = np.where(np.isnan(own[name]), 0, own[name])
+                mean = np.sum(part * (counts / counts.sum()))
+                parts[name] = np.where(counts > 0, part / (mean or 1) * whole[name], np.nan)
+        return parts
 
     def calibration(self) -> dict[str, np.ndarray]:
         """For each central interval, the shares of values inside, below and above it."""

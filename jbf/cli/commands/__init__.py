@@ -13,7 +13,7 @@ COMMANDS = {
     "fit": "Fit a model and save it.",
     "update": "Add new rows to a saved model, and show how surprising they were.",
     "summary": "Show a model's parameters and the checks of its fit.",
-    "backtest": "Score forecasts from past origins, beside the seasonal naive.",
+    "backtest": "Score one model or several from past origins, beside the seasonal naive.",
     "tune": "Learn a prior from many series, and save it.",
     "report": "Write one HTML page of forecasts, scores and series that need attention.",
     "sweep": "Backtest a grid or a random sample of configs, and rank them.",

@@ -9,6 +9,7 @@ from jbf.data.notes import counted
 from jbf.errors import JbfError
 
 _SHOWN = ("SQL", "MASE", "cover80", "cover95")
+_COMPARED = ("difference", "standard_error", "verdict")
 
 
 def declare(parser: Parser) -> None:
@@ -18,6 +19,7 @@ def declare(parser: Parser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from jbf.jobs.sweep.comparison import in_words
     from jbf.jobs.sweep.plot import plot_sweep
     from jbf.jobs.sweep.sweep import sweep
 
@@ -35,5 +37,8 @@ def run(arguments: Namespace) -> int:
     )
     for name, cause in failed["run", "error"].rows():
         print_message(f"failed: run {name}: {cause}")
-    write_result(table["rank", *outcome.swept, *dict.fromkeys([outcome.rank_by, *_SHOWN]), "run"])
+    scores = dict.fromkeys([outcome.rank_by, *_SHOWN])
+    write_result(table["rank", *outcome.swept, *scores, "run", *_COMPARED])
+    if verdict := in_words(table):
+        print_message(verdict)
     return int(bool(failed.height))

@@ -15,7 +15,7 @@ from jbf.data.notes import label
 from jbf.errors import JbfError, suggest
 
 _RANGE = {"low": float, "high": float, "log": bool, "whole": bool}
-_OF_THE_WHOLE_SWEEP = ("search", "scale", "sweep")
+_OF_THE_WHOLE_SWEEP = ("search", "scale", "sweep", "models")
 _DRAWS_PER_POINT = 50
 
 
@@ -24,6 +24,8 @@ def points(config: Config) -> list[Settings]:
     axes, search = section(config.settings, "sweep"), config.build("search")
     if not axes:
         raise JbfError("The config sweeps nothing. Add, for example, `sweep: {model.p: [1, 2]}`.")
+    if config.has("models"):
+        raise JbfError("`models` is for jbf backtest. List them under `sweep: {model: [...]}`.")
     axes = {key: _axis(key, values, search) for key, values in axes.items()}
     lists = [values for values in axes.values() if isinstance(values, list)]
     size = math.prod(map(len, lists)) if len(lists) == len(axes) else math.inf

@@ -9,6 +9,7 @@ import platform
 import tempfile
 from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
 
 import jax
 import numpy as np
@@ -16,6 +17,7 @@ import yaml
 
 import jbf
 from jbf.api.backtesting.result import backtest_table
+from jbf.api.reconciling.levels import levels_of
 from jbf.config import keys
 from jbf.config.config import Config
 from jbf.config.resolved import resolve
@@ -26,9 +28,12 @@ from jbf.data.notes import label
 from jbf.engine.device import Device
 from jbf.errors import JbfError
 from jbf.jobs import calls
+from jbf.jobs.sweep import losses
 
 Record = dict[str, Any]
 
+_SERIES = "the series, without their sums"
+_LOSSES = "losses.npz"
 _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax", "polars", "scipy")
 
 
@@ -51,6 +56,9 @@ class Run:
         panel, data_hash = _data(_Source.of(config))
         if "data.season" in flatten(point):
             config = _on_one_scale(config, base, panel)
+        if among_levels := "forecast.levels" in flatten(point):
+            # A hierarchy's series share their origins, so the runs without one must too.
+            config = config.changed({"forecast.origin": config.forecast.origin or "latest"})
         setup, horizon = calls.setup(config, panel), calls.horizon(config, panel)
         config.limits.check("horizon", horizon, "The horizon")
         resolved = resolve(config, setup, horizon)
@@ -60,6 +68,9 @@ class Run:
             "prior_hash": _hash(*map(np.asarray, jax.tree.leaves(setup.prior))),
             **_machine(config),
         }
+        if config.forecast.levels:
+            levels_of(config.forecast.levels, panel)
+            provenance["scored_on"] = _SERIES if among_levels else "every level"
         if setup.dating.holidays:
             provenance["holidays_hash"] = _hash(json.dumps(setup.dating.to_stored()))
         # Files count by their contents, so moving a study to another folder reruns nothing.
@@ -75,36 +86,55 @@ class Run:
             if data_hash != self.provenance["data_hash"]:
                 raise JbfError("The data changed while the sweep ran.")
             scores = calls.backtest(self.config, panel)
-            own, naive = backtest_table(scores, "overall").drop("model").rows(named=True)
+            table, kept = backtest_table(scores, "overall"), len(scores.ids)
+            if self.provenance.get("scored_on") == _SERIES:
+                table = backtest_table(scores, "by_level").unique(
+                    "model", keep="last", maintain_order=True
+                )
+                kept = len(panel)
+            own, naive = table.drop("model", "level", strict=False).rows(named=True)
+            packed = losses.packed(scores, kept, panel)
         except Exception as error:  # Whatever stops one run must not stop the rest.
             cause = error if isinstance(error, JbfError) else f"{type(error).__name__}: {error}"
             return {"status": "failed", "error": label(cause, 1000)}
         own |= {f"naive_{name}": naive[name] for name in ("MASE", "SQL")}
         notes = [str(note) for note in scores.notes]
         # A cluster's workers may differ from the machine that made the plan.
-        return {"status": "ok", "scores": own, "notes": notes, **_machine(self.config)}
+        return {
+            "status": "ok",
+            "scores": own,
+            "notes": notes,
+            _LOSSES: packed,
+            **_machine(self.config),
+        }
 
     def load(self, folder: Path) -> Record | None:
         """The record of an earlier call, if it is there and whole."""
         try:
             record = json.loads((folder / self.name / "run.json").read_text("utf-8"))
-            return record if record["status"] == "failed" or record["scores"] else None
+            if record["status"] == "failed":
+                return record
+            return record if record["scores"] and is_zipfile(self.losses_in(folder)) else None
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
+    def losses_in(self, folder: Path) -> Path:
+        """The file of the run's loss in each window."""
+        return folder / self.name / _LOSSES
+
     def save(self, folder: Path, outcome: Record) -> None:
-        """Writes the run's folder, which appears whole or not at all."""
-        texts = {
-            "config.yaml": yaml.safe_dump(self.resolved, sort_keys=False, allow_unicode=True),
-            "run.json": json.dumps(self.provenance | outcome, indent=2) + "\n",
-        }
+        """Writes the run's folder, whole or not at all. Its losses leave `outcome`."""
+        files = {_LOSSES: outcome.pop(_LOSSES)} if _LOSSES in outcome else {}
+        config = yaml.safe_dump(self.resolved, sort_keys=False, allow_unicode=True)
+        record = json.dumps(self.provenance | outcome, indent=2) + "\n"
+        files |= {"config.yaml": config.encode(), "run.json": record.encode()}
         target = folder / self.name
         with tempfile.TemporaryDirectory(prefix=".jbf-", dir=folder.parent) as scratch:
             staged = Path(scratch, "run")
             staged.mkdir()
-            for name, text in texts.items():
+            for name, content in files.items():
                 with atomic_write((target if target.exists() else staged) / name) as temporary:
-                    temporary.write_text(text, "utf-8")
+                    temporary.write_bytes(content)
             if not target.exists():
                 staged.rename(target)
 

@@ -7,18 +7,18 @@ from typing import Any
 
 import polars as pl
 
-from jbf.api.backtesting.scorecard import SCORES
+from jbf.api.backtesting.scorecard import LOSSES, SCORES
 from jbf.config.config import Config
 from jbf.config.settings import Settings
 from jbf.config.values import show
 from jbf.data import check_output, write_table
 from jbf.data.notes import label
-from jbf.errors import JbfError, suggest
+from jbf.errors import JbfError, prefixed, suggest
+from jbf.jobs.sweep.comparison import compared
 from jbf.jobs.sweep.points import points
 from jbf.jobs.sweep.runs import Record, Run, forget_data
 from jbf.jobs.workers import workers
 
-_RANKING = [name for name in SCORES if not name.startswith(("cover", "service"))]
 _FIGURES: dict[str, Any] = dict.fromkeys([*SCORES, "naive_MASE", "naive_SQL"], pl.Float64)
 _FIGURES |= {"series": pl.Int64, "windows": pl.Int64}
 
@@ -41,8 +41,8 @@ class Outcome:
 def sweep(config: Config, folder: Path, *, retry: bool = False) -> Outcome:
     """Runs what `folder` lacks, or with `retry` what failed too, and writes results.parquet."""
     rank_by = config.build("search").rank_by
-    if rank_by not in _RANKING:
-        raise JbfError(f"search.rank_by is {label(rank_by)}. {suggest(rank_by, _RANKING)}")
+    if rank_by not in LOSSES:
+        raise JbfError(f"search.rank_by is {label(rank_by)}. {suggest(rank_by, LOSSES)}")
     forget_data()
     runs = [_planned(config, point) for point in points(config)]
     store = folder / "runs"
@@ -65,16 +65,15 @@ def sweep(config: Config, folder: Path, *, retry: bool = False) -> Outcome:
                 records[pending[at].name] = record
     forget_data()
     results = _table(runs, [records[run.name] or {} for run in runs], rank_by)
+    results = results.hstack(compared(results, runs, store, rank_by))
     _replace(path, results)
     return Outcome(results, list(runs[0].swept), rank_by, len(pending))
 
 
 def _planned(config: Config, point: Settings) -> Run:
-    try:
+    where = ", ".join(f"{key}={show(value)}" for key, value in point.items())
+    with prefixed(f"In the run with {label(where, 200)}"):
         return Run.plan(config, point)
-    except JbfError as error:
-        where = ", ".join(f"{key}={show(value)}" for key, value in point.items())
-        raise JbfError(f"In the run with {label(where, 200)}: {error}") from error
 
 
 def _table(runs: list[Run], records: list[Record], rank_by: str) -> pl.DataFrame:

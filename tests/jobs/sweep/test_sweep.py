@@ -196,3 +196,52 @@ def test_records_without_the_scores_for_stock_still_rank(cli):
     assert_frame_equal(results().drop(STOCK_SCORES), before.drop(STOCK_SCORES))
     assert "Ran 2 of 2" in cli(f"{line} search.rank_by=upperSQL").err
     assert sorted(results()["rank"]) == [1, 2]
+
+
+def test_differences_are_those_of_one_backtest_of_all_the_runs(cli, stores):
+    result = cli(LINE)
+    priors = {str(it): {"model": jbf.AR(2), "prior": jbf.Minnesota(it)} for it in (0.05, 0.2, 1)}
+    expected = jbf.backtest(stores, priors, horizon=4, windows=2).comparison.head(3).fill_nan(None)
+    found = results().sort("rank")
+    assert_frame_equal(found[expected.columns[1:]], expected.drop("model"), rel_tol=1e-3)
+    assert found["against"].to_list() == [found["run"][0]] * 3
+    assert "2 runs against the best" in result.err
+    for score in ("RMSE", "WQL", "MAPE"):
+        cli(f"{LINE} search.rank_by={score}")
+        gaps = results()[score] - results()[score].min()
+        assert results()["difference"].to_list() == pytest.approx(gaps.to_list(), abs=1e-6)
+
+
+def test_only_runs_on_the_same_windows_are_paired(cli):
+    assert "2 groups" in cli(f"{LINE} sweep.forecast.horizon=2,4").err
+    for _, group in results().group_by("forecast.horizon"):
+        assert set(group["against"]) == set(group.filter(verdict="best")["run"])
+    cli(f"{LINE} ~sweep sweep.forecast.horizon=2,4")
+    assert results()["verdict"].to_list() == [None, None]
+
+
+def test_a_run_without_its_losses_is_redone(cli):
+    cli(LINE)
+    before = results()
+    Path("out/runs", before["run"][0], "losses.npz").unlink()
+    Path("out/runs", before["run"][1], "losses.npz").write_bytes(b"PK")
+    assert "Ran 2 of 3" in cli(LINE).err
+    assert_frame_equal(results(), before)
+
+
+def test_runs_with_and_without_levels_are_scored_on_the_same_series(cli):
+    line = f"{LINE} regions.csv ~sweep ~prior model=constant data.id=[region,store]"
+    assert cli(line, "sweep.forecast.levels=[null,[total,region]]").status == 0
+    assert results()["series"].to_list() == [6, 6]
+    assert results()["naive_SQL"][0] == pytest.approx(results()["naive_SQL"][1])
+    gap = results()["SQL"].max() - results()["SQL"].min()
+    assert results()["difference"].max() == pytest.approx(gap, abs=1e-6) and gap > 0
+    assert "no" in cli(line, "sweep.forecast.levels=[null,[county]]").err
+
+
+def test_pooling_can_be_swept():
+    config = Config.load("study.yaml", {"model.kind": "auto", "sweep": None})
+    config = config.changed({"sweep.data.pool": "false,true"})
+    runs = [Run.plan(config, point) for point in points(config)]
+    assert [run.resolved["data"]["pool"] for run in runs] == [False, True]
+    assert runs[0].name != runs[1].name
