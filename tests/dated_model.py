@@ -88,6 +88,6 @@ class ByWeekday(Model):
     def pooling_statistics(self, prior, posterior):
         return {"last": posterior.last, "count": jnp.ones(())}
 
-    def pooled(self, prior, sums):
+    def pooled(self, prior, sums, run=None):
         """The spread becomes the mean of the series' last values."""
         return Spread(scale=float(sums["last"] / sums["count"]))

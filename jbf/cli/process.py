@@ -32,26 +32,26 @@ def prepare() -> None:
 
 
 def start_work() -> None:
-    """Quietens the libraries, and switches on the compilation cache, which workers inherit."""
+    """Quietens the libraries, and switches on JAX's own cache too, which workers inherit."""
     if not _owned:
         return
     import logging
 
-    from jbf.cli.cache import cache_folder, prune
+    from jbf.cli.output import warnings_as_notes
+    from jbf.engine.cache import cache_folder, prune
 
     if not os.environ.get("JBF_DEBUG"):
         logging.disable()  # Dask logs tracebacks of faults that the command itself reports.
         warnings.showwarning = lambda *_, **__: None
         os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    if folder := cache_folder():
+    with warnings_as_notes():
+        folder = cache_folder()
+    if folder:
         warnings.filterwarnings("always", "Error reading persistent compilation cache")
         warnings.showwarning = functools.partial(_on_warning, folder, warnings.showwarning)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
         os.environ["JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES"] = "-1"
-        from jbf.engine import programs  # JAX reads the settings above when it is imported.
-
-        programs.keep_in(folder)
         atexit.register(prune, folder)
     else:
         os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
@@ -60,9 +60,9 @@ def start_work() -> None:
 def _on_warning(folder: Path, show: Any, message: Any, *details: Any, **more: Any) -> None:
     """JAX compiles again when an entry is damaged, but never replaces it. So remove the entry."""
     if damaged := re.match(r"Error reading persistent .* for '(\w+)'", str(message)):
-        for entry in folder.glob(f"{damaged[1]}-*"):
-            with contextlib.suppress(OSError):
-                entry.unlink()
+        from jbf.engine.cache import discard
+
+        discard(folder, f"{damaged[1]}-*")
     show(message, *details, **more)
 
 

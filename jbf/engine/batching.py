@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
@@ -12,24 +13,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
-from jbf.engine import programs
+from jbf.engine import buckets, programs
+from jbf.engine.chunk_stages import ChunkStages
 from jbf.engine.device import Device
 from jbf.engine.progress import progress
+from jbf.engine.staging import ChunkRunner
 from jbf.models.protocol import Model
+from jbf.models.stages import HasStages
 
 PerSeries = Int[np.ndarray, " series"]
 
-_LENGTHS = np.unique(
-    [
-        16,
-        *(size << shift for size in (32, 48) for shift in range(26)),
-        # On long rows, padding costs more than one more compile does.
-        *(size << shift for size in (640, 896, 1152) for shift in range(5)),
-    ]
-)
-_HORIZONS = np.unique([1, 2, 4, 6, 8, 12, 18, 24, *_LENGTHS[1:]])
-_WORTH_A_COMPILE = 500_000  # Padded values; fewer than these take less time than a compile.
 _BRIEF = 2**23
+_BRIEF_VALUES = 2**16
+_ALONE = 16  # So few series take one staged program at a time, whatever their number.
 _preparing = threading.Lock()
 
 
@@ -75,6 +71,7 @@ class Chunk:
     brief: bool
     """Whether all the work of this shape takes less time than optimising its program would."""
     _prepare: Callable[[], tuple[Any, Any]]
+    _stages: ChunkStages | None
 
     @property
     def arguments(self) -> tuple[Any, Any]:
@@ -84,8 +81,11 @@ class Chunk:
 
     def run(self, task: programs.Task, *each: Any) -> Any:
         """The task on each padded series. `each` has their arguments; results stay on device."""
-        device = self.workload.device
-        return self.call(programs.run, task, *self.arguments, self.known, *device.spread(each))
+        arguments, each = self.arguments, self.workload.device.spread(each)
+        if self._stages is None:
+            return self.call(programs.run, task, *arguments, self.known, *each)
+        model, prior, *each = _on_host((*arguments, *each))  # type: ignore[assignment]
+        return self._stages.run(task, model, prior, lambda: _on_host(self.known), *each)
 
     def call(self, program: Any, *arguments: Any) -> Any:
         """One of the `programs`, compiled to suit the device and the amount of work."""
@@ -173,27 +173,49 @@ def take(tree: Any, rows: PerSeries) -> Any:
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
+def _on_host(tree: Any) -> Any:
+    return jax.tree.map(lambda x: jax.device_get(x) if isinstance(x, jax.Array) else x, tree)
+
+
 def _chunks(
     workload: Workload, rows: PerSeries, lengths: PerSeries | None, horizons: Any, per_step: int
 ) -> Iterator[Chunk]:
-    device, window = workload.device, workload.model.window
-    if lengths is None and window:
+    device, bound = workload.device, workload.model
+    if lengths is None and bound.window:
         lengths = workload.lengths
-    padded = np.zeros(len(rows), int) if lengths is None else _length_buckets(lengths[rows], window)
-    horizons = np.broadcast_to(horizons, len(workload.observed))[rows]
-    ahead = np.where(horizons > 0, _HORIZONS[np.searchsorted(_HORIZONS, horizons)], 0)
-    nodes = workload.model.nodes_needed(workload.observed[rows] * (ahead > 0))
-    keys = padded, ahead, nodes, workload.treatments[rows]
-    for (length, horizon, points, treatment), group in _groups(rows, *keys):
-        model = workload.model.replace(nodes=points, treatment=treatment)
-        footprint = model.footprint(length, horizon) + per_step * horizon
-        size = device.chunk(len(group), max(footprint, 1), windowed=bool(window))
+    padded = np.zeros(len(rows), int)
+    if lengths is not None:
+        padded = buckets.lengths(lengths[rows], bound.window)
+    horizons = np.broadcast_to(horizons, len(workload.observed))
+    ahead = buckets.horizons(horizons[rows], cheap=not (per_step or bound.samples))
+    nodes = bound.nodes_needed(workload.observed[rows] * (ahead > 0))
+    staged = isinstance(bound, HasStages) and device.is_one_cpu
+    groups, counts = [], Counter[Any]()
+    for key, group in _groups(rows, padded, ahead, nodes, workload.treatments[rows]):
+        length, horizon, points, treatment = key
+        model = bound.replace(nodes=points, treatment=treatment)
+        sized: Any = model.in_stages(ChunkRunner(device)) if staged else model  # type: ignore[attr-defined]
+        footprint = max(sized.footprint(length, horizon) + per_step * horizon, 1)
+        # Treatments of one footprint have most of their stages in common, whatever the horizon.
+        kind = sized.footprint(length, 0) if staged else key
+        groups.append((group, model, length, horizon, footprint, kind))
+        counts[kind] += len(group)
+    for group, model, length, horizon, footprint, kind in groups:
+        alike = counts[kind]
+        size = device.chunk(alike, footprint, windowed=bool(bound.window))
+        size = 1 if staged and alike <= _ALONE else size
         prepare = functools.cache(functools.partial(workload.arguments, length, horizon, model))
-        brief = len(group) <= 64 and len(group) * footprint < _BRIEF and not model.samples
+        brief = alike <= 64 and (staged or alike * footprint < _BRIEF) and not model.samples
+        if staged:
+            brief &= alike * length < _BRIEF_VALUES
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
-            yield Chunk(workload, own, filled, length, horizon, brief, prepare)
+            runner = ChunkRunner(device, len(own), int(horizons[own].max()), alike, brief)
+            stages = (
+                ChunkStages(runner, workload, filled, length, first=not begin) if staged else None
+            )
+            yield Chunk(workload, own, filled, length, horizon, brief, prepare, stages)
 
 
 def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...], PerSeries]]:
@@ -204,14 +226,3 @@ def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...]
         alike = np.all([key == value for key, value in zip(keys, combination, strict=True)], axis=0)
         waiting &= ~alike
         yield combination, rows[alike]
-
-
-def _length_buckets(lengths: PerSeries, window: int | None) -> PerSeries:
-    """Rounds lengths up. A bucket joins a longer one when that costs less than a compile."""
-    padded = np.minimum(_LENGTHS[np.searchsorted(_LENGTHS, lengths)], window or _LENGTHS[-1])
-    sizes, counts = np.unique(padded, return_counts=True)
-    target = sizes.copy()
-    for index in range(len(sizes) - 2, -1, -1):
-        if counts[index] * (target[index + 1] - sizes[index]) < _WORTH_A_COMPILE:
-            target[index] = target[index + 1]
-    return target[np.searchsorted(sizes, padded)]

@@ -91,9 +91,14 @@ class Device:
         return jax.sharding.Mesh(np.array(self.devices), ("series",))
 
     @property
+    def is_one_cpu(self) -> bool:
+        """Whether it is the host itself, however many cores that has."""
+        return self.platform == "cpu" and len(self.devices) == 1
+
+    @property
     def threads(self) -> int:
         """How many chunks to run at once. XLA keeps one core busy on programs of this size."""
-        if self.platform != "cpu" or len(self.devices) > 1:
+        if not self.is_one_cpu:
             return 1
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return min(cores or 1, 32)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,10 +11,12 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from jbf.core.compiling import cpu_options
 from jbf.engine.device import Device
+from jbf.engine.executables import CachedProgram
 from jbf.errors import JbfError
-from jbf.models.laws import HasMoments, HasQuickSampler, StepLaw
+from jbf.models.laws import HasMoments, HasQuickSampler, Predictive, StepLaw
 from jbf.models.protocol import Model, Posterior
 from jbf.models.series import Future, Series
+from jbf.models.stages import Stage
 
 Task = Callable[..., Any]
 """A hashable function of a model, its prepared prior, a posterior, and one series' arguments."""
@@ -23,13 +24,32 @@ Task = Callable[..., Any]
 
 @functools.partial(jax.jit, static_argnums=0)
 def run(task: Task, model: Model, prior: Any, known: Posterior | Series, *each: Any) -> Any:
-    """Maps a task over a chunk. For a model with a window, what is `known` is the series itself."""
+    """Maps a task over a chunk. What is `known` is the posteriors, or the series themselves."""
 
     def one(known: Any, *each: Any) -> Any:
-        posterior = model.posterior(prior, known) if model.window else known
+        posterior = model.posterior(prior, known) if isinstance(known, Series) else known
         return task(model, prior, posterior, *each)
 
     return jax.vmap(one)(known, *each)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def once(stage: Stage, *shared: Any) -> Any:
+    return stage(*shared)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def each_series(stage: Stage, shared: Any, *own: Any) -> Any:
+    return jax.vmap(functools.partial(stage, shared))(*own)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def each_case(stage: Stage, shared: Any, *own: Any) -> Any:
+    """Over the cases of all the series as one axis, which compiles far sooner than over two."""
+    axes = jax.tree.leaves(own)[0].shape[:2]
+    flat = jax.tree.map(lambda x: x.reshape(axes[0] * axes[1], *x.shape[2:]), own)
+    results = jax.vmap(functools.partial(stage, shared))(*flat)
+    return jax.tree.map(lambda x: x.reshape(*axes, *x.shape[1:]), results)
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
@@ -57,6 +77,10 @@ def update(model: Model, prior: Any, posterior: Posterior, series: Series) -> An
 
 def findings(model: Model, prior: Any, posterior: Posterior) -> Any:
     return model.findings(prior, posterior)
+
+
+def predictive(model: Model, prior: Any, posterior: Posterior, future: Future) -> Predictive:
+    return model.predictive(prior, posterior, future)
 
 
 def marginals(model: Model, prior: Any, posterior: Posterior, future: Future) -> StepLaw:
@@ -96,12 +120,16 @@ class Paths:
     def __call__(
         self, model: Model, prior: Any, posterior: Posterior, future: Future, key: Array
     ) -> Float[Array, "count horizon"]:
-        # Philox draws normals more than twice as fast as the default generator on a CPU.
-        key = jax.random.wrap_key_data(key, impl="philox4x32")
-        law = model.predictive(prior, posterior, future)
-        if isinstance(law, HasQuickSampler):
-            law = law.for_sampling()
-        return law.paths(key, self.count)
+        return paths(self.count, None, model.predictive(prior, posterior, future), key)
+
+
+def paths(count: int, _: None, law: Predictive, key: Array) -> Float[Array, "count horizon"]:
+    """The stage of drawing `count` joint paths."""
+    # Philox draws normals more than twice as fast as the default generator on a CPU.
+    key = jax.random.wrap_key_data(key, impl="philox4x32")
+    if isinstance(law, HasQuickSampler):
+        law = law.for_sampling()
+    return law.paths(key, count)
 
 
 @dataclass(frozen=True)
@@ -157,6 +185,9 @@ def mean(laws: Any) -> Float[Array, "series horizon"]:
 _SIGNATURES = {
     run: ((0,), (1, 2)),
     prepare: ((2, 3), (0, 1)),
+    once: ((0,), ()),
+    each_series: ((0,), (1,)),
+    each_case: ((0,), (1,)),
     estimate: ((), (0, 1)),
     quantile: ((), (1,)),
     quantile_per_series: ((), ()),
@@ -165,18 +196,9 @@ _SIGNATURES = {
 }
 
 
-_folder: Path | None = None
-
-
-def keep_in(folder: Path) -> None:
-    """Keeps this process's programs in a private folder, and takes them from there."""
-    global _folder
-    _folder = folder
-
-
 def compiled(program: Any, device: Device, *, brief: bool, windowed: bool = False) -> Any:
     """A program for this device, on which `brief` work is not worth optimising."""
-    estimates = program is estimate or (program is run and windowed)
+    estimates = program is estimate or (program in (run, once, each_series, each_case) and windowed)
     return _compiled(program, Device(platform=device.platform), brief, estimates)
 
 
@@ -186,12 +208,10 @@ def _compiled(program: Any, device: Device, brief: bool, estimates: bool) -> Any
     function, options = program.__wrapped__, None
     if device.platform == "cpu":
         options = cpu_options(brief=brief, small_steps=estimates)
-    if len(device.devices) > 1 and program is not prepare:
+    if len(device.devices) > 1 and program not in (prepare, once):
         function = _on_each_device(function, static, shared, device.mesh)
-    elif device.platform == "cpu" and _folder is not None:
-        from jbf.engine.executables import CachedProgram
-
-        return CachedProgram(_folder, function, static, options)
+    elif device.platform == "cpu":
+        return CachedProgram(function, static, options)
     return jax.jit(function, static_argnums=static, compiler_options=options)
 
 

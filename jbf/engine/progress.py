@@ -3,12 +3,32 @@
 import contextlib
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 _PATIENCE = 2.0
 _showing = threading.Lock()
+_compilers: set[int] = set()
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """While any thread is inside it, the bar says that jbf is compiling."""
+    _compilers.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        _compilers.discard(threading.get_ident())
+
+
+class _Label:
+    """Read afresh each time that the bar is drawn."""
+
+    def __init__(self, text: str) -> None:
+        self._text = text
+
+    def __str__(self) -> str:
+        return f"{self._text} (compiling)" if _compilers else self._text
 
 
 @contextlib.contextmanager
@@ -18,25 +38,33 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     if not (terminal and _showing.acquire(blocking=False)):
         yield lambda amount: None
         return
-    began, done = time.monotonic(), 0
+    done = 0
     bar: Any = None
 
-    def advance(amount: int) -> None:
-        nonlocal bar, done
-        done += amount
-        if bar is None and done < total and time.monotonic() - began > _PATIENCE:
-            from rich.console import Console
-            from rich.progress import Progress
+    def show() -> None:
+        from rich.console import Console
+        from rich.progress import Progress
 
-            bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-            bar.add_task(label, total=total)
-            bar.start()
+        nonlocal bar
+        made: Any = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+        made.add_task(_Label(label), total=total, completed=done)
+        made.start()
+        bar = made
+
+    def advance(amount: int) -> None:
+        nonlocal done
+        done += amount
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
 
+    # A timer, since nothing is done for as long as the first chunk compiles.
+    timer = threading.Timer(_PATIENCE, show)
+    timer.start()
     try:
         yield advance
     finally:
+        timer.cancel()
+        timer.join()
         if bar is not None:
             bar.stop()
         _showing.release()

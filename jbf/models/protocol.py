@@ -20,6 +20,7 @@ from jbf.models.histories import Histories
 from jbf.models.laws import Predictive, StepLaw, Support
 from jbf.models.series import DesignLayout, Future, Series
 from jbf.models.spec import Spec
+from jbf.models.stages import INLINE, Runner
 
 Posterior = Any
 
@@ -297,7 +298,7 @@ class CanPool(Protocol):
         Every treatment gives the same shapes, or None to add nothing.
         """
 
-    def pooled(self, prior: Prior, sums: chex.ArrayTree) -> Prior:
+    def pooled(self, prior: Prior, sums: chex.ArrayTree, run: Runner = INLINE) -> Prior:
         """The prior that the sums of `pooling_statistics` give, on the host, in float64."""
 
 

@@ -1,6 +1,6 @@
 """What a model is given: one series' history, and what is known of its future."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -109,6 +109,16 @@ class Future(NamedTuple):
     def horizon(self) -> int:
         """The number of steps."""
         return self.shift.shape[-1]
+
+
+Dated = TypeVar("Dated", Series, Future)
+
+
+def slots_alone(periods: Dated) -> Dated:
+    """Without the dates' columns, for a stage that reads none and so serves any design."""
+    if (dates := periods.dates) is None:
+        return periods
+    return periods._replace(dates=dates._replace(columns=dates.columns[..., :0]))
 
 
 def in_dtype_of(posterior: PyTree, future: Future) -> Future:

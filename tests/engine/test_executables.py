@@ -1,32 +1,41 @@
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from jbf.engine import executables
+from jbf.core.running import running_sum
+from jbf.engine import cache, fingerprint, programs
 from jbf.engine.executables import CachedProgram
-
-
-def double(values):
-    return 2 * values
+from jbf.models.stages import Stage
 
 
 @pytest.fixture
-def run(tmp_path):
+def run(tmp_path, monkeypatch):
     """Runs a program as a new process would, and gives the cache's entries."""
-    folder = tmp_path / "programs"
-    folder.mkdir()
+    monkeypatch.setenv("JBF_CACHE_DIR", str(tmp_path))
 
-    def run():
-        executables._installation.cache_clear()
-        np.testing.assert_array_equal(CachedProgram(folder, double, (), None)(np.ones(2)), [2, 2])
-        return list(folder.iterdir())
+    def run(function=running_sum, size=2):
+        fingerprint._installation.cache_clear()
+        program = CachedProgram(programs.once.__wrapped__, (0,), None)
+        result = program(Stage(function), np.ones(size, np.int32))
+        np.testing.assert_array_equal(result, np.arange(size) + 1)
+        return list(tmp_path.glob("programs/*"))
 
     yield run
-    executables._installation.cache_clear()
+    fingerprint._installation.cache_clear()
+
+
+def forbid_compiling(monkeypatch):
+    monkeypatch.setattr(CachedProgram, "_compile", lambda *_: pytest.fail("It was not loaded."))
 
 
 @pytest.mark.parametrize("field", ["flags", "Features"])
 def test_each_kind_of_processor_has_its_own_programs(run, tmp_path, monkeypatch, field):
-    monkeypatch.setattr(executables, "_CPUINFO", tmp_path / "cpuinfo")
+    monkeypatch.setattr(fingerprint, "_CPUINFO", tmp_path / "cpuinfo")
     counts = []
     for speed, features in [(3000, "avx2 avx512f"), (2400, "avx2 avx512f"), (3000, "avx2")]:
         (tmp_path / "cpuinfo").write_text(f"cpu MHz\t: {speed}\n{field}\t: {features}\n\n")
@@ -35,7 +44,7 @@ def test_each_kind_of_processor_has_its_own_programs(run, tmp_path, monkeypatch,
 
 
 def test_without_cpuinfo_machines_are_told_apart_by_name(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(executables, "_CPUINFO", tmp_path / "absent")
+    monkeypatch.setattr(fingerprint, "_CPUINFO", tmp_path / "absent")
     run()
     monkeypatch.setattr("platform.node", lambda: "another")
     assert len(run()) == 2
@@ -44,15 +53,85 @@ def test_without_cpuinfo_machines_are_told_apart_by_name(run, tmp_path, monkeypa
 def test_a_program_loads_on_the_cpu_when_the_default_is_an_accelerator(run, monkeypatch):
     run()
     monkeypatch.setattr("jax.devices", lambda *_: pytest.fail("The default backend was used."))
-    monkeypatch.setattr(CachedProgram, "_compile", lambda *_: pytest.fail("It was not loaded."))
+    forbid_compiling(monkeypatch)
     assert len(run()) == 1
 
 
-def test_the_key_reads_the_source_of_every_layer(run, monkeypatch):
-    before, read = run(), type(executables._CPUINFO).read_bytes
+def test_the_key_reads_the_source_of_every_layer_and_the_version_of_jax(run, monkeypatch):
+    run()
+    read = type(Path()).read_bytes
 
     def edited(path):
         return read(path) + b"#" * path.match("jbf/core/linalg.py")
 
     monkeypatch.setattr("pathlib.Path.read_bytes", edited)
-    assert len(run()) == len(before) + 1
+    assert len(run()) == 2
+    monkeypatch.setattr("jaxlib.__version__", "0.0.1")
+    assert len(run()) == 3
+
+
+def users_sum(values):
+    return values.cumsum()
+
+
+def test_a_users_own_code_is_never_kept_since_it_may_change(run):
+    assert not run(users_sum)
+    assert not run(lambda values: values.cumsum())
+
+
+def test_a_damaged_entry_is_made_again(run):
+    (entry,) = run()
+    whole = entry.read_bytes()
+    for damaged in (b"", whole[:100], whole[:-9] + b"123456789"):
+        entry.write_bytes(damaged)
+        assert run() == [entry] and entry.read_bytes() != damaged
+
+
+def test_a_read_only_cache_is_read_and_does_no_harm(run, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    before = run()
+    for method in ("write_bytes", "touch", "unlink"):
+        monkeypatch.setattr(Path, method, refuse)
+    assert run(size=3) == before
+    forbid_compiling(monkeypatch)
+    run()
+
+
+def test_it_is_bounded_and_can_be_turned_off(run, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("JBF_CACHE_DIR", "")
+        assert not run()
+    monkeypatch.setattr(cache, "MOST_BYTES", 2**17)
+    assert [len(run(size=size)) for size in (2, 3, 4)] == [1, 2, 2]
+
+
+SCRIPT = """
+import jax
+import jbf
+
+settings, compiles = dict(jax.config.values), []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: compiles.append(name))
+print(jbf.fit([3.0, 1.0, 4.0, 1.5], jbf.Constant()).forecast(2).quantiles([0.9]))
+assert settings == jax.config.values
+print(sum("backend_compile" in name for name in compiles))
+"""
+
+
+def test_scripts_share_the_cache_at_once_and_a_later_one_compiles_nothing(tmp_path):
+    environment = {name: it for name, it in os.environ.items() if "COMPILATION_CACHE" not in name}
+
+    def start():
+        return subprocess.Popen(
+            [sys.executable, "-c", SCRIPT],
+            env=environment | {"JBF_CACHE_DIR": str(tmp_path)},
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    outputs = [process.communicate()[0] for process in [start(), start()]]
+    outputs.append(start().communicate()[0])
+    answers, counts = zip(*(text.rsplit(maxsplit=1) for text in outputs), strict=True)
+    assert len(set(answers)) == 1
+    assert max(map(int, counts[:2])) > 0 and counts[2] == "0"

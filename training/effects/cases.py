@@ -64,7 +64,7 @@ def cases_of(shape: Shape, prior: EffectsPrior, factors: Factors, batch: Batch) 
 
     def one(series: Series, future: Future, steps: Array, targets: Array, naive: Array) -> Case:
         posterior = blender.posterior(series)
-        inputs, scales = blender.inputs(posterior, future, steps), posterior.effects.scales
+        inputs, scales, *_ = blender.curve_inputs(posterior, future, steps)
         unit = scales.span * scales.unit
 
         def standard(values: Array) -> Array:

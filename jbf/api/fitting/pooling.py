@@ -14,6 +14,7 @@ from jbf.api.fitting.status import judge
 from jbf.engine import programs
 from jbf.engine.batching import Chunk, each_chunk
 from jbf.engine.device import Device
+from jbf.engine.staging import ChunkRunner
 from jbf.models.protocol import CanPool, Model, Prior
 
 
@@ -50,8 +51,9 @@ class Pool(NamedTuple):
         """What the series share."""
         if self.sums is None:
             return self.start
-        with Device().host.entered():
-            return cast(CanPool, self.model).pooled(self.start, self.sums)
+        host = Device().host
+        with host.entered():
+            return cast(CanPool, self.model).pooled(self.start, self.sums, ChunkRunner(host))
 
 
 def pooled(state: FitState) -> FitState:

@@ -18,8 +18,9 @@ from jbf.data import Limits, Panel
 from jbf.data.design.regressors import Column
 from jbf.data.reading.holidays import read_holidays
 from jbf.data.writing.files import PathLike
-from jbf.engine import programs
+from jbf.engine import buckets, programs
 from jbf.engine.device import Device
+from jbf.engine.staging import ChunkRunner
 from jbf.errors import JbfError, whole
 from jbf.models import registry
 from jbf.models.priors import About, Jeffreys
@@ -32,6 +33,7 @@ from jbf.models.protocol import (
     implements,
     transform_of,
 )
+from jbf.models.stages import HasStages
 from jbf.models.transform import box_cox_power
 
 
@@ -165,7 +167,14 @@ class Setup:
         model, prior = model or self.bound, self.prior
         if "transform" in model.options():  # The host applies it, so it need not recompile.
             model = model.replace(transform="none")
-        if implements(model, Model.prepare):
+        if isinstance(model, HasStages):
+            host = self.device.host
+            with host.entered():
+                stages = model.in_stages(ChunkRunner(host, brief=horizon <= 1024))
+                prior = stages.prepare(
+                    host.cast(jax.device_get(prior)), length, max(horizon, buckets.REACH)
+                )
+        elif implements(model, Model.prepare):
             prior = _prepared(model, prior, length, horizon, self.device.host)
         return self.device.cast((model, prior))
 

@@ -13,10 +13,10 @@ from jaxtyping import Array, Float
 
 from jbf.models.auto.blend.experts import MIXTURE_REACH
 from jbf.models.auto.blend.predictive import CurvePredictive
-from jbf.models.auto.blend.stages import Blender, BlendPosterior
+from jbf.models.auto.blend.stages import Blender, BlendPosterior, regression_footprint
 from jbf.models.auto.effects.drivers import driver_blocks
-from jbf.models.auto.effects.fit import EffectsPrior, pooling_evidence
-from jbf.models.auto.effects.kinds import ColumnTable
+from jbf.models.auto.effects.fit import Effects, EffectsPrior, pooling_evidence
+from jbf.models.auto.effects.kinds import EXTRA_COLUMNS, ColumnTable
 from jbf.models.auto.effects.pooling import Evidence, Shared, pool
 from jbf.models.auto.effects.rhythm import FREQUENCIES, Rhythm
 from jbf.models.auto.effects.summary import effect_sizes
@@ -25,9 +25,10 @@ from jbf.models.auto.mixture import stages
 from jbf.models.auto.mixture.factor import LEAD
 from jbf.models.auto.mixture.stages import Factors, WindowPosterior
 from jbf.models.auto.prior import Trained
-from jbf.models.auto.zeros import Zeros, read_zeros, zeros_ahead
+from jbf.models.auto.zeros import Zeros, ZerosAhead, read_zeros, zeros_ahead
 from jbf.models.protocol import Model
-from jbf.models.series import ColumnBlock, Dates, Future, Series, Units
+from jbf.models.series import ColumnBlock, Dates, Future, Series, Units, slots_alone
+from jbf.models.stages import INLINE, Runner, Stage
 
 
 class BlendedPosterior(NamedTuple):
@@ -45,6 +46,7 @@ class Blended(NamedTuple):
 
     model: Model
     has_zeros: bool
+    run: Runner = INLINE
 
     @property
     def rhythm(self) -> Rhythm:
@@ -52,18 +54,20 @@ class Blended(NamedTuple):
         return Rhythm.of(self.model.season, self.model.design)
 
     def footprint(self, length: int, horizon: int) -> int:
-        """A few copies of the columns and of their products, and three mixtures."""
-        columns = len(self._names) + 30
-        mixtures = 960 * stages.padded_time(self.rhythm.season, length) + 2048 * horizon
-        return 4 * columns * (length + horizon + 2 * columns) + mixtures
+        """The regression and three mixtures. A panel's runner takes the first a few at a time."""
+        regression = regression_footprint(len(self._names) + EXTRA_COLUMNS, length + horizon)
+        mixtures = 960 * stages.padded_time(self.rhythm.season, length)
+        if self.run is INLINE:
+            return regression + mixtures + 2048 * horizon
+        return (regression + mixtures) // 4 + 64 * horizon
 
     def sizes(self, length: int, horizon: int) -> tuple[int, int]:
         time = stages.padded_time(self.rhythm.season, length)
         return time, min(max(horizon, LEAD), MIXTURE_REACH)
 
     def shared(self, prior: Trained, time: int, horizon: int, dtype: jnp.dtype) -> Blender:
-        factors = Factors.of(prior.mixture, self.rhythm.season, time, horizon, dtype)
-        gate = jax.tree.map(lambda array: jnp.asarray(array, dtype), prior.blend)
+        factors = Factors.of(prior.mixture, self.rhythm.season, time, horizon, dtype, self.run)
+        gate = jax.tree.map(lambda array: array.astype(dtype), prior.blend)
         slot_sizes = self.model.design.slot_sizes if self.model.design else (1, 1, 1, 1)
         return Blender(self.rhythm, slot_sizes, self._effects_prior(prior, dtype), factors, gate)
 
@@ -71,40 +75,18 @@ class Blended(NamedTuple):
         return len(posterior.log_jacobian)
 
     def posterior(self, blender: Blender, series: Series) -> BlendedPosterior:
-        series = series._replace(dates=_dated(series.dates, len(series.values)))
-        if (spare := blender.factors.time - len(series.values)) > 0:
-            series = _padded(series, spare)
-        zeros, units = None, series.units
-        if self.has_zeros:
-            assert series.dates is not None
-            values, regressors = series.values + units.offset, _from_zero(series.regressors, units)
-            slots, sizes = series.dates.slots, blender.slot_sizes
-            zeros = read_zeros(values, series.length, slots, sizes, regressors)
-            series = series._replace(values=jnp.where(zeros.structural, jnp.nan, series.values))
-        length = jnp.asarray(series.length)
-        return BlendedPosterior(
-            blender.posterior(series), zeros, units, length, series.log_jacobian
-        )
+        series, zeros = self._read(blender, series)
+        blend = blender.posterior(series, self.run)
+        return BlendedPosterior(blend, zeros, series.units, series.length, series.log_jacobian)
 
     def predictive(
         self, blender: Blender, posterior: BlendedPosterior, future: Future
     ) -> CurvePredictive:
-        dates, units, zeros = _dated(future.dates, future.horizon), posterior.units, None
-        if posterior.zeros is not None:
-            zeros = zeros_ahead(posterior.zeros, dates.slots, _from_zero(future.regressors, units))
-            # The other values bear the share of a shift that scattered zeros do not.
-            kept = jnp.maximum(1 - zeros.scattered, 0.01).astype(future.shift.dtype)
-            future = future._replace(shift=future.shift / kept)
-        curve = blender.curve(posterior.blend, future._replace(dates=dates))
-        # Just below zero, so that no rounding lifts it above the floor.
-        atom = -units.offset - 4 * jnp.finfo(units.offset.dtype).eps * (1 + jnp.abs(units.offset))
-        return CurvePredictive(
-            curve, blender.response(posterior.blend, future.horizon), zeros, atom
-        )
+        future, zeros, atom = self._zeros_ahead(posterior, future)
+        return CurvePredictive(*blender.forecast(posterior.blend, future, self.run), zeros, atom)
 
     def gated(self, blender: Blender, posterior: BlendedPosterior, future: Future) -> GatedCurve:
-        _, _, zeros, atom = self.predictive(blender, posterior, future)
-        future = future._replace(dates=_dated(future.dates, future.horizon))
+        future, zeros, atom = self._zeros_ahead(posterior, future)
         return GatedCurve(blender.curve_inputs(posterior.blend, future), zeros, atom)
 
     def mixture(
@@ -144,16 +126,19 @@ class Blended(NamedTuple):
         return jnp.where(known, jnp.take(errors, index, mode="clip"), jnp.nan)
 
     def pooling_statistics(self, blender: Blender, posterior: BlendedPosterior) -> Evidence | None:
+        return self._evidence(blender, posterior.blend.effects) if self._names else None
+
+    def pooling_statistics_of(self, blender: Blender, series: Series) -> Evidence | None:
         if not self._names:
             return None
-        dated = sum(len(block.names) for block in self._date_blocks)
-        return pooling_evidence(blender.effects, posterior.blend.effects, dated)
+        effects = blender.regress(self._read(blender, series)[0], self.run)[0]
+        return self._evidence(blender, effects)
 
     def pooled(self, prior: Trained, sums: Evidence) -> Trained:
         """The prior with a shared mean. It keeps what it held for columns that are not here."""
         before = self._effects_prior(prior, sums.noise.dtype)
         mean, deviation = jax.device_get(
-            jax.jit(pool)(before.numbers, before.table, sums, before.shared)
+            self.run.once(Stage(pool), before.numbers, before.table, sums, before.shared)
         )
         kept = (
             dict(zip(prior.shared_names, prior.shared["mean"], strict=True)) if prior.shared else {}
@@ -173,6 +158,37 @@ class Blended(NamedTuple):
         arrays = jax.device_get(shared._asdict())
         return prior.replace(shared=arrays, shared_names=tuple(self._names))
 
+    def _read(self, blender: Blender, series: Series) -> tuple[Series, Zeros | None]:
+        """The series with dates and room for the mixture, and without its structural zeros."""
+        size = series.values.shape[-1]
+        series = series._replace(dates=series.dates or _undated(size))
+        if size < blender.factors.time:
+            series = _padded(series, blender.factors.time - size)
+        if not self.has_zeros:
+            return series, None
+        stage = Stage(_read_zeros, (blender.slot_sizes,), light=True)
+        values, zeros = self.run(stage, None, slots_alone(series))
+        return series._replace(values=values), zeros
+
+    def _zeros_ahead(
+        self, posterior: BlendedPosterior, future: Future
+    ) -> tuple[Future, ZerosAhead | None, Array]:
+        """The future as the blend takes it, the chances of a zero, and where zero lies."""
+        future = future._replace(dates=future.dates or _undated(future.horizon))
+        units, offset = posterior.units, posterior.units.offset
+        # Just below zero, so that no rounding lifts it above the floor.
+        atom = -offset - 4 * jnp.finfo(offset.dtype).eps * (1 + abs(offset))
+        if posterior.zeros is None:
+            return future, None, atom
+        stage = Stage(_chances, light=True)
+        shift, zeros = self.run(stage, None, posterior.zeros, units, slots_alone(future))
+        return future._replace(shift=shift), zeros, atom
+
+    def _evidence(self, blender: Blender, effects: Effects) -> Evidence:
+        dated = sum(len(block.names) for block in self._date_blocks)
+        stage = Stage(_evidence, (dated,), blender.batch(effects.seen.shape[-1]))
+        return self.run(stage, blender.effects, effects)
+
     @property
     def _date_blocks(self) -> tuple[ColumnBlock, ...]:
         return self.model.design.blocks if self.model.design else ()
@@ -189,23 +205,41 @@ class Blended(NamedTuple):
 
     def _effects_prior(self, prior: Trained, dtype: jnp.dtype) -> EffectsPrior:
         assert prior.effects is not None
-        numbers = {
-            n: jnp.asarray(x, dtype)[self.rhythm.frequency] for n, x in prior.effects.items()
-        }
-        shared = Shared(jnp.zeros((len(self._names), 2), dtype), jnp.zeros((), dtype))
+        numbers = {n: x[self.rhythm.frequency].astype(dtype) for n, x in prior.effects.items()}
+        mean, deviation = np.zeros((len(self._names), 2), dtype), np.zeros((), dtype)
         if prior.shared:
             places = {name: place for place, name in enumerate(prior.shared_names)}
             rows = np.array([places.get(name, -1) for name in self._names], int)
-            mean = jnp.asarray(prior.shared["mean"], dtype)[rows] * (rows >= 0)[:, None]
-            shared = Shared(mean, jnp.asarray(prior.shared["deviation"], dtype))
-        return EffectsPrior(numbers, ColumnTable.of(self._blocks), shared)
+            mean = (prior.shared["mean"][rows] * (rows >= 0)[:, None]).astype(dtype)
+            deviation = prior.shared["deviation"].astype(dtype)
+        return EffectsPrior(numbers, ColumnTable.of(self._blocks), Shared._make([mean, deviation]))
 
 
-def _dated(dates: Dates | None, count: int) -> Dates:
+def _read_zeros(sizes: tuple[int, int, int, int], _: None, series: Series) -> tuple[Array, Zeros]:
+    """The values with a gap at each structural zero, and the reading."""
+    assert series.dates is not None
+    values, regressors = (
+        series.values + series.units.offset,
+        _from_zero(series.regressors, series.units),
+    )
+    zeros = read_zeros(values, series.length, series.dates.slots, sizes, regressors)
+    return jnp.where(zeros.structural, jnp.nan, series.values), zeros
+
+
+def _chances(_: None, past: Zeros, units: Units, future: Future) -> tuple[Array, ZerosAhead]:
+    """The shift of the other values, which bear the share that scattered zeros do not."""
+    assert future.dates is not None
+    zeros = zeros_ahead(past, future.dates.slots, _from_zero(future.regressors, units))
+    return future.shift / jnp.maximum(1 - zeros.scattered, 0.01).astype(future.shift.dtype), zeros
+
+
+def _evidence(date_columns: int, prior: EffectsPrior, effects: Effects) -> Evidence:
+    return pooling_evidence(prior, effects, date_columns)
+
+
+def _undated(count: int) -> Dates:
     """The pure layers may be given no dates."""
-    if dates is None:
-        return Dates(jnp.zeros((count, 0), jnp.float32), jnp.zeros((count, 4), jnp.int32))
-    return jax.tree.map(jnp.asarray, dates)
+    return Dates(jnp.zeros((count, 0), jnp.float32), jnp.zeros((count, 4), jnp.int32))
 
 
 def _padded(series: Series, spare: int) -> Series:

@@ -1,7 +1,7 @@
 """The counted treatment: small or intermittent whole numbers get a law of whole numbers."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -11,13 +11,15 @@ from jbf.models.auto.gated import GatedCounts
 from jbf.models.auto.prior import Trained
 from jbf.models.laws import Predictive
 from jbf.models.protocol import Model
-from jbf.models.series import Future, Series
+from jbf.models.series import Future, Series, slots_alone
+from jbf.models.stages import INLINE, Runner, Stage
 
 
 class Counted(NamedTuple):
     """See `jbf.models.auto.treatments.Treatment`. Its series share the learned numbers alone."""
 
     model: Model
+    run: Runner = INLINE
 
     def footprint(self, length: int, horizon: int) -> int:
         """The design's columns, which it is sent, a few dozen rows, and the gate's layers."""
@@ -36,10 +38,10 @@ class Counted(NamedTuple):
         return 0
 
     def posterior(self, numbers: Mapping, series: Series) -> SeriesCounts:
-        return self._counter(numbers).posterior(series)
+        return self._staged(Counter.posterior, numbers, slots_alone(series))
 
     def predictive(self, numbers: Mapping, posterior: SeriesCounts, future: Future) -> Predictive:
-        return self._counter(numbers).predictive(posterior, future)
+        return self._staged(Counter.predictive, numbers, posterior, slots_alone(future))
 
     def gated(self, numbers: Mapping, posterior: SeriesCounts, future: Future) -> GatedCounts:
         steps = self._counter(numbers).steps(posterior, future)
@@ -59,5 +61,15 @@ class Counted(NamedTuple):
     def pooling_statistics(self, numbers: Mapping, posterior: SeriesCounts) -> None:
         return None
 
+    def pooling_statistics_of(self, numbers: Mapping, series: Series) -> None:
+        return None
+
+    def _staged(self, method: Callable[..., Any], numbers: Mapping, *own: Any) -> Any:
+        return self.run(Stage(_counted, (method, self._counter(numbers).sizes)), numbers, *own)
+
     def _counter(self, numbers: Mapping) -> Counter:
         return Counter(numbers, self.model.design.slot_sizes if self.model.design else (1, 1, 1, 1))
+
+
+def _counted(method: Callable[..., Any], sizes: Any, numbers: Mapping, *own: Any) -> Any:
+    return method(Counter(numbers, sizes), *own)

@@ -17,7 +17,7 @@ from jbf.models.auto.counts.stages import ScaledLaw
 from jbf.models.auto.mixture.features import GateInputs
 from jbf.models.auto.mixture.gate import apply_gate
 from jbf.models.auto.mixture.posterior import Bank, MixturePosterior
-from jbf.models.auto.mixture.predictive import gated_laws
+from jbf.models.auto.mixture.predictive import Prospect
 from jbf.models.auto.mixture.projection import Projection
 from jbf.models.auto.mixture.screen import History
 from jbf.models.auto.mixture.seasons import Seasons
@@ -91,4 +91,4 @@ class GatedMixture(NamedTuple):
 
     def law(self, weights: Mapping[str, Array]) -> StepLaw:
         outputs = apply_gate(weights, self.log_prior, self.inputs)
-        return gated_laws(self.projection, self.history, outputs)
+        return Prospect.of(self.projection, self.history, outputs).law()

@@ -19,6 +19,7 @@ from jbf.models.auto.effects.summary import effects_in_words
 from jbf.models.auto.mixture import stages
 from jbf.models.auto.mixture.summary import in_words
 from jbf.models.auto.prior import VERSIONS, Learned, Trained
+from jbf.models.auto.staged import AutoStages, Prepared
 from jbf.models.auto.treatments import Treatment
 from jbf.models.auto.zeros import ZeroTally, describe_zeros
 from jbf.models.histories import Histories
@@ -26,20 +27,11 @@ from jbf.models.laws import Predictive
 from jbf.models.protocol import Gated, Model, Posterior, Prior, Triage
 from jbf.models.series import Future, Series, in_dtype_of
 from jbf.models.spec import option
+from jbf.models.stages import INLINE, Runner
 
 _NO_COUNT_LAW = (
     "Version 1 of Auto has no count law. Leave counts out, or use the latest version and its prior."
 )
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class Prepared:
-    """The prior, with the work that a panel's series of some sizes share."""
-
-    prior: Trained
-    shared: Any
-    sizes: tuple[int, int] = dataclasses.field(metadata={"static": True})
 
 
 class Auto(Model):
@@ -135,6 +127,10 @@ class Auto(Model):
         """Factorises the mixture's components, and lays the prior out for the columns."""
         return self._prepared(prior, length, horizon, jnp.result_type(float))[1]
 
+    def in_stages(self, run: Runner) -> AutoStages:
+        """The treatment's stages under a panel's runner."""
+        return AutoStages(treatments.treatment_of(self, self._version, run))
+
     def posterior(self, prior: Any, series: Series, key: PRNGKeyArray | None = None) -> Posterior:
         """What the latest values say."""
         treatment, prepared = self._prepared(prior, len(series.values), 0, series.values.dtype)
@@ -197,10 +193,10 @@ class Auto(Model):
         treatment, shared = self._resumed(prior, posterior)
         return treatment.pooling_statistics(shared, posterior)
 
-    def pooled(self, prior: Prior, sums: Any) -> Prior:
+    def pooled(self, prior: Prior, sums: Any, run: Runner = INLINE) -> Prior:
         """The prior with those effects as its mean."""
         assert isinstance(prior, Trained)
-        return prior if sums is None else Blended(self, False).pooled(prior, sums)
+        return prior if sums is None else Blended(self, False, run).pooled(prior, sums)
 
     def laid_out(self, prior: Prior) -> Prior:
         """With a shared effect for every column, and for no other."""

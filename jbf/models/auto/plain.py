@@ -18,6 +18,7 @@ from jbf.models.auto.mixture.stages import Factors, WindowPosterior
 from jbf.models.auto.prior import Trained
 from jbf.models.protocol import Model
 from jbf.models.series import Future, Series
+from jbf.models.stages import INLINE, Runner, Stage
 
 
 class Plain(NamedTuple):
@@ -25,6 +26,7 @@ class Plain(NamedTuple):
 
     model: Model
     version: int
+    run: Runner = INLINE
 
     def footprint(self, length: int, horizon: int) -> int:
         """About a dozen arrays with a row for each component."""
@@ -35,26 +37,19 @@ class Plain(NamedTuple):
         return stages.padded_time(self.model.season, length), max(horizon, LEAD)
 
     def shared(self, prior: Trained, time: int, horizon: int, dtype: jnp.dtype) -> Factors:
-        return Factors.of(prior.plain_mixture, self.model.season, time, horizon, dtype)
+        return Factors.of(prior.plain_mixture, self.model.season, time, horizon, dtype, self.run)
 
     def length_of(self, posterior: WindowPosterior) -> int:
         return len(posterior.mixture.history.values)
 
     def posterior(self, factors: Factors, series: Series) -> WindowPosterior:
-        """From version 2 on, past shocks are gaps."""
-        season = self.model.season
-        if self.version > 1:
-            seen = series.observed & (jnp.arange(len(series.values)) < series.length)
-            values = jnp.where(seen, series.values, 0)
-            curved = Scales.of(values, seen, -series.units.offset).forward(values)[0]
-            shocks = find_shocks(curved, seen, Rhythm.of(season, None), inner_season(season))
-            series = series._replace(values=jnp.where(shocks, jnp.nan, series.values))
-        return stages.posterior(factors, season, series)
+        stage = Stage(_posterior, (self.model.season, self.version))
+        return self.run(stage, factors, series._replace(dates=None))
 
     def predictive(
         self, factors: Factors, posterior: WindowPosterior, future: Future
     ) -> MixturePredictive:
-        return stages.predictive(factors.bank, posterior, future)
+        return stages.predictive(factors.bank, posterior, future, self.run)
 
     def gated(self, factors: Factors, posterior: WindowPosterior, future: Future) -> GatedMixture:
         return GatedMixture.of(factors.bank, self.model.season, posterior.mixture, future.horizon)
@@ -74,3 +69,17 @@ class Plain(NamedTuple):
 
     def pooling_statistics(self, factors: Factors, posterior: WindowPosterior) -> None:
         return None
+
+    def pooling_statistics_of(self, factors: Factors, series: Series) -> None:
+        return None
+
+
+def _posterior(season: int, version: int, factors: Factors, series: Series) -> WindowPosterior:
+    """From version 2 on, past shocks are gaps."""
+    if version > 1:
+        seen = series.observed & (jnp.arange(len(series.values)) < series.length)
+        values = jnp.where(seen, series.values, 0)
+        curved = Scales.of(values, seen, -series.units.offset).forward(values)[0]
+        shocks = find_shocks(curved, seen, Rhythm.of(season, None), inner_season(season))
+        series = series._replace(values=jnp.where(shocks, jnp.nan, series.values))
+    return stages.posterior(factors, season, series)

@@ -22,6 +22,7 @@ from jbf.models.histories import Histories
 from jbf.models.laws import Predictive, Support
 from jbf.models.protocol import Finding, Gated, Model, Triage
 from jbf.models.series import Future, Series
+from jbf.models.stages import INLINE, Runner
 
 USUAL, WITH_ZEROS, COUNTS, MIXTURE = range(4)
 
@@ -34,7 +35,10 @@ _NOT_COUNTS = Finding(
 
 
 class Treatment(Protocol):
-    """The stages from a series to its forecast. `shared` is what its method of that name gave."""
+    """The stages from a series to its forecast. `shared` is what its method of that name gave.
+
+    `shared`, `posterior`, `predictive` and `pooling_statistics_of` work through a `Runner`.
+    """
 
     def footprint(self, length: int, horizon: int) -> int:
         """As in `Model`."""
@@ -69,20 +73,23 @@ class Treatment(Protocol):
     def pooling_statistics(self, shared: Any, posterior: Any) -> Any:
         """As in `CanPool`, or None if the series has nothing to add."""
 
+    def pooling_statistics_of(self, shared: Any, series: Series) -> Any:
+        """The same from the series, with no more work than they need."""
+
 
 def has_columns(model: Model) -> bool:
     """Whether a bound model has anything to regress on."""
     return bool(model.regressors or (model.design and model.design.blocks))
 
 
-def treatment_of(model: Model, version: int) -> Treatment:
+def treatment_of(model: Model, version: int, run: Runner = INLINE) -> Treatment:
     """The stages that a bound model's `treatment` stands for."""
     if model.treatment == COUNTS:
-        return Counted(model)
+        return Counted(model, run)
     regresses = has_columns(model) and model.treatment != MIXTURE
     if version > 1 and (regresses or model.treatment == WITH_ZEROS):
-        return Blended(model, model.treatment == WITH_ZEROS)
-    return Plain(model, version)
+        return Blended(model, model.treatment == WITH_ZEROS, run)
+    return Plain(model, version, run)
 
 
 def _usual_treatments(model: Model, histories: Histories) -> Int[np.ndarray, " series"] | int:

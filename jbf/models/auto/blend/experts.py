@@ -12,12 +12,14 @@ from jbf.models.auto.effects.fit import Effects, EffectsAhead
 from jbf.models.auto.effects.kinds import DRIVERS
 from jbf.models.auto.effects.lags import REACH, lag_forecast
 from jbf.models.auto.effects.rhythm import Rhythm
+from jbf.models.auto.effects.scales import Scales
 from jbf.models.auto.mixture.posterior import MixturePosterior, fit_mixture
-from jbf.models.auto.mixture.predictive import step_laws
+from jbf.models.auto.mixture.predictive import Prospect
 from jbf.models.auto.mixture.screen import screen
 from jbf.models.auto.mixture.seasons import Seasons
 from jbf.models.auto.mixture.stages import Factors
 from jbf.models.series import Series
+from jbf.models.stages import Steps
 
 EXPERTS = (
     "mixture",
@@ -44,9 +46,30 @@ class Views(NamedTuple):
     """The recent effect, which is left in so that the level stays as it is."""
 
 
-def fit_views(factors: Factors, rhythm: Rhythm, effects: Effects, zero: Float[Array, ""]) -> Views:
-    """Fits the mixture three times, to the latest values outside shocks."""
-    scales, time = effects.scales, factors.time
+class Window(NamedTuple):
+    """The latest values outside shocks in one view, as the mixture takes them."""
+
+    values: Float[Array, "*view time"]
+    length: Int[Array, "*view"]
+    offset: Float[Array, "*view"]
+
+
+class Forecasts(NamedTuple):
+    """What the regression says of each step on each scale, which the experts are made from."""
+
+    total: Float[Array, "step 2"]
+    doubt: Float[Array, "step 2"]
+    regression: Float[Array, "step 2 score"]
+    lags: Float[Array, "step 2 score"]
+    near: Bool[Array, " step"]
+    """Whether the mixture reaches the step."""
+
+
+def windows_of(
+    rhythm: Rhythm, time: int, effects: Effects, zero: Float[Array, ""]
+) -> tuple[Window, Float[Array, " 2"]]:
+    """The three views' windows of `time` values, and the `Views.anchor`."""
+    scales = effects.scales
     total = jnp.sum(effects.past, axis=2)
     anchor = recent_means(total, effects.seen, max(_RECENT, 2 * rhythm.cycle))[:, 0]
     curved, straight = effects.targets - total + anchor[:, None]
@@ -64,58 +87,65 @@ def fit_views(factors: Factors, rhythm: Rhythm, effects: Effects, zero: Float[Ar
     window = jnp.roll(window, -start, axis=1)
     offset = (scales.centre - zero) / scales.span
     offsets = jnp.stack([offset, scales.positive.astype(offset.dtype), offset]) / scales.unit
-    seasons = Seasons.of(rhythm.season)
-
-    def fit(values: Array, offset: Array) -> MixturePosterior:
-        series = Series.of(values)
-        series = series._replace(length=time - start, units=series.units._replace(offset=offset))
-        return fit_mixture(factors.bank, seasons, screen(factors.references, seasons, series))
-
-    return Views(jax.vmap(fit)(window, offsets), anchor)
+    return Window(window, jnp.full(3, time - start), offsets), anchor
 
 
-def expert_quantiles(
-    factors: Factors,
-    rhythm: Rhythm,
-    effects: Effects,
-    views: Views,
-    ahead: EffectsAhead,
-    steps: Int[Array, " step"],
-) -> Float[Array, "step expert score"]:
-    """The experts' quantiles at `EXPERT_SCORES`, on the straight scale."""
-    scales, dtype = effects.scales, effects.targets.dtype
-    scores, heavy = (jnp.asarray(x, dtype)[None, None] for x in (EXPERT_SCORES, _HEAVY))
+def fit_view(shared: tuple[Factors, Seasons], window: Window) -> MixturePosterior:
+    """The mixture's posterior on one view."""
+    (factors, seasons), series = shared, Series.of(window.values)
+    units = series.units._replace(offset=window.offset)
+    series = series._replace(length=window.length, units=units)
+    return fit_mixture(factors.bank, seasons, screen(factors.references, seasons, series))
+
+
+def view_quantiles(steps: Steps, prospect: Prospect) -> Float[Array, "step score"]:
+    """One view's quantiles at `EXPERT_SCORES`."""
+    law = prospect.at(jnp.minimum(steps, MIXTURE_REACH - 1)).law()
+    probabilities = ndtr(jnp.asarray(EXPERT_SCORES, law.loc.dtype))
+    return jax.lax.map(lambda p: law.quantile(p, jnp.float32), probabilities).T
+
+
+def forecasts_of(rhythm: Rhythm, effects: Effects, ahead: EffectsAhead, steps: Steps) -> Forecasts:
+    """The regression's own forecast, and that on the cycles before."""
+    heavy = jnp.asarray(_HEAVY, effects.targets.dtype)[None, None]
     total, doubt = ahead.total[:, steps, None], ahead.doubt[:, steps, None]
-
-    def quantiles(mixture: MixturePosterior) -> Array:
-        law = step_laws(factors.bank.factor, mixture, jnp.minimum(steps, MIXTURE_REACH - 1))
-        return jax.vmap(lambda p: law.quantile(p, jnp.float32), out_axes=1)(ndtr(scores[0, 0]))
-
-    plain, curved, straight = jax.vmap(quantiles)(views.mixtures)
-    bent = scales.bend(jnp.maximum(curved * scales.unit, -0.98)) / scales.unit
-    adjusted = jnp.stack([jnp.where(scales.positive, bent, curved), straight])
-    median = adjusted[..., 2:3]
-    widened = jnp.sign(scores) * jnp.sqrt((adjusted - median) ** 2 + (scores * doubt) ** 2 + 1e-20)
-    mixture = median + widened + total - views.anchor[:, None, None]
-    regression = ahead.centre[:, steps, None] + heavy * ahead.deviation[:, steps, None]
-    near = (steps < MIXTURE_REACH)[:, None]
-    mixture, lags = jnp.where(near[None], mixture, regression), regression
+    lags = regression = ahead.centre[:, steps, None] + heavy * ahead.deviation[:, steps, None]
     if rhythm.has_lags:
         centre, error = (part[:, steps, None] for part in _lags(rhythm, effects, ahead))
         own = centre + total + heavy * jnp.sqrt((1.3 * error) ** 2 + doubt**2)
         lags = jnp.where(within_reach(rhythm, steps)[None, :, None], own, regression)
+    parts = (jnp.swapaxes(x, 0, 1) for x in (total[..., 0], doubt[..., 0], regression, lags))
+    return Forecasts._make([*parts, jnp.asarray(steps < MIXTURE_REACH)])
+
+
+def expert_quantiles(
+    scales: Scales,
+    anchor: Float[Array, " 2"],
+    highest: Float[Array, ""],
+    views: Float[Array, "3 step score"],
+    forecasts: Forecasts,
+) -> Float[Array, "step expert score"]:
+    """The experts' quantiles on the straight scale. `highest` is the curved history's top."""
+    scores = jnp.asarray(EXPERT_SCORES, views.dtype)[None, None]
+    total, doubt, regression, lags = (jnp.swapaxes(x, 0, 1) for x in forecasts[:4])
+    total, doubt, near = total[..., None], doubt[..., None], forecasts.near[:, None]
+    plain, curved, straight = views
+    bent = scales.bend(jnp.maximum(curved * scales.unit, -0.98)) / scales.unit
+    adjusted = jnp.stack([jnp.where(scales.positive, bent, curved), straight])
+    median = adjusted[..., 2:3]
+    widened = jnp.sign(scores) * jnp.sqrt((adjusted - median) ** 2 + (scores * doubt) ** 2 + 1e-20)
+    mixture = jnp.where(near[None], median + widened + total - anchor[:, None, None], regression)
 
     curved, straight = jnp.stack([mixture, regression, lags], axis=2)
     # A wide law on a log scale has a tail that no history bears out.
-    ceiling = jnp.max(effects.targets[0]) + 2.5 / scales.unit
-    ceiling = jnp.maximum(ceiling, curved[..., 2:3] + 1 / scales.unit)
+    ceiling = jnp.maximum(highest + 2.5 / scales.unit, curved[..., 2:3] + 1 / scales.unit)
     curved = scales.straighten(jnp.minimum(curved, ceiling) * scales.unit) / scales.unit
-    pairs = jnp.stack([curved, straight], axis=2).reshape(len(steps), -1, len(EXPERT_SCORES))
+    pairs = jnp.stack([curved, straight], axis=2).reshape(len(near), -1, len(EXPERT_SCORES))
     plain = jnp.where(near, plain, (pairs[:, 2] + pairs[:, 3]) / 2)
     return jnp.concatenate([plain[:, None], pairs], axis=1)
 
 
-def within_reach(rhythm: Rhythm, steps: Int[Array, " step"]) -> Array:
+def within_reach(rhythm: Rhythm, steps: Steps) -> Array:
     """The steps at which the regression on lags has a forecast of its own."""
     return steps < REACH * rhythm.cycle * rhythm.has_lags
 

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from jbf.models.auto.blend.experts import recent_means, within_reach
 from jbf.models.auto.effects.fit import Effects, EffectsAhead
 from jbf.models.auto.effects.kinds import DRIVERS, EVENTS, GROUPS, ColumnTable
 from jbf.models.auto.effects.rhythm import FREQUENCIES, Rhythm
+from jbf.models.auto.effects.scales import Scales
+from jbf.models.stages import Steps
 
 _HATS = (-3.0, -1.5, 0.0, 1.5, 3.0)
 _PSEUDO = 4.0  # A local spread leans on the overall one with the weight of so many errors.
@@ -28,37 +30,81 @@ class StepInputs(NamedTuple):
     features: Float[Array, "step feature"]
 
 
+class Backdrop(NamedTuple):
+    """What the gate needs of a history. No shape depends on its length or its columns."""
+
+    scales: Scales
+    preference: Float[Array, " 2"]
+    deviation: Float[Array, " 2"]
+    drift: Float[Array, "2 group"]
+    features: Float[Array, " feature"]
+
+    @classmethod
+    def of(cls, table: ColumnTable, rhythm: Rhythm, effects: Effects) -> "Backdrop":
+        """From the regression."""
+        fit, drift = effects.regression, _drift(rhythm, effects)
+        features = jnp.concatenate([_series_features(table, rhythm, effects), 3 * drift.ravel()])
+        return cls(effects.scales, fit.preference, fit.leftover.deviation.mean(1), drift, features)
+
+
+class Outlook(NamedTuple):
+    """What it needs of each step, apart from the experts."""
+
+    change: Float[Array, "step 2 group"]
+    """Each group's effect less its recent mean, on each scale."""
+    pull: Float[Array, "step 2 memory"]
+    """How far the recent levels lie above the regression's forecast of the level."""
+    doubt: Float[Array, "step 2 1"]
+    spreads: Float[Array, "step spread"]
+    distance: Float[Array, "step feature"]
+    """How far off the step is, in time and in its regressors."""
+    has_lags: Bool[Array, " step"]
+
+    @classmethod
+    def of(cls, rhythm: Rhythm, effects: Effects, ahead: EffectsAhead, steps: Steps) -> "Outlook":
+        """At some steps."""
+        past, dtype = jnp.swapaxes(effects.past, 1, 2), effects.past.dtype
+        recent = recent_means(past, effects.seen, 2 * rhythm.spell)[..., 0]
+        residuals = effects.regression.leftover.residuals + effects.trend
+        levels = recent_means(residuals, effects.usable, *(rhythm.spell * m for m in (1.5, 6, 40)))
+        both = (
+            ahead.groups[:, steps] - recent[:, None],
+            levels[:, None] - (ahead.centre - ahead.total)[:, steps, None],
+            ahead.doubt[:, steps, None],
+        )
+        ahead_of, has_lags = steps.astype(dtype) + 1, within_reach(rhythm, steps)
+        distance = [
+            jnp.log(ahead_of) / 1.5 - 1.5,
+            2 / ahead_of,
+            jnp.log1p(ahead_of / rhythm.cycle),
+            jnp.log(ahead_of / (effects.span + 1)) / 2 + 1.5,
+            has_lags.astype(dtype),
+            jnp.max(jnp.abs(ahead.standard[steps]), axis=1, initial=0) / 1.5,
+        ]
+        spreads = 2 * _local_spreads(rhythm, effects, ahead, steps)
+        by_step = (jnp.swapaxes(part, 0, 1) for part in both)
+        return cls._make([*by_step, spreads, jnp.column_stack(distance), has_lags])
+
+
 def step_inputs(
-    table: ColumnTable,
-    rhythm: Rhythm,
-    effects: Effects,
-    ahead: EffectsAhead,
-    steps: Int[Array, " step"],
-    experts: Float[Array, "step expert score"],
+    backdrop: Backdrop, outlook: Outlook, experts: Float[Array, "step expert score"]
 ) -> StepInputs:
     """Gathers the gate's inputs from the experts' quantiles."""
-    fit, scales, dtype = effects.regression, effects.scales, experts.dtype
+    scales, preference, deviation, drift, overall = backdrop
     spread = jnp.maximum(experts[..., 3] - experts[..., 1], 1e-5) / 1.8
     share = jax.nn.softmax(-2 * jnp.log(spread), axis=1)
     centre, unit = jnp.sum(share * experts[..., 2], axis=1), jnp.sum(share * spread, axis=1)
     experts = (experts - centre[:, None, None]) / unit[:, None, None]
 
     curved = scales.bend(jnp.maximum(centre * scales.unit, -0.97)) / scales.unit
-    slope = jnp.stack([jnp.exp(scales.log_slope(curved)), jnp.ones_like(centre)]) / unit[None]
+    slope = jnp.column_stack([jnp.exp(scales.log_slope(curved)), jnp.ones_like(centre)])
+    slope *= preference[None] / unit[:, None]
 
-    def in_spreads(both: Float[Array, "2 step column"]) -> Float[Array, "step column"]:
-        return jnp.sum(both * (fit.preference[:, None] * slope)[..., None], axis=0)
+    def in_spreads(both: Float[Array, "#step 2 column"]) -> Float[Array, "step column"]:
+        return jnp.sum(both * slope[..., None], axis=1)
 
-    cycle = rhythm.cycle
-    recent = recent_means(jnp.swapaxes(effects.past, 1, 2), effects.seen, 2 * rhythm.spell)[..., 0]
-    change = in_spreads(ahead.groups[:, steps] - recent[:, None])
-    drift = _drift(rhythm, effects)
-    residuals = fit.leftover.residuals + effects.trend
-    levels = recent_means(residuals, effects.usable, *(rhythm.spell * m for m in (1.5, 6, 40)))
-    pull = in_spreads(levels[:, None] - (ahead.centre - ahead.total)[:, steps, None])
+    change, pull = in_spreads(outlook.change), in_spreads(outlook.pull)
     nudges = jnp.hstack([change, change * drift[0][None], change * drift[1][None], pull])
-
-    ahead_of = steps.astype(dtype) + 1
     widths = jnp.maximum(jnp.diff(experts, axis=2), 1e-4)
     by_step = [
         jnp.arcsinh(2 * experts[..., 2]),
@@ -67,25 +113,19 @@ def step_inputs(
         2 * jnp.log(widths[:, :2, 3] / widths[:, :2, 2]) - 1,
         jnp.arcsinh(nudges),
         jnp.log1p(jnp.abs(change)) * 2,
-        3 * in_spreads(ahead.doubt[:, steps, None]),
-        jnp.log(in_spreads(fit.leftover.deviation.mean(1)[:, None, None] + 0 * slope[..., None])),
-        2 * _local_spreads(rhythm, effects, ahead, steps),
+        3 * in_spreads(outlook.doubt),
+        jnp.log(in_spreads(deviation[None, :, None])),
+        outlook.spreads,
         jnp.arcsinh(curved),
         jnp.log(unit * scales.unit / (jnp.abs(1 + centre * scales.unit) + 0.05)) / 2 + 1,
-        jnp.log(ahead_of) / 1.5 - 1.5,
-        2 / ahead_of,
-        jnp.log1p(ahead_of / cycle),
-        jnp.log(ahead_of / (effects.span + 1)) / 2 + 1.5,
-        within_reach(rhythm, steps),
-        jnp.max(jnp.abs(ahead.standard[steps]), axis=1, initial=0) / 1.5,
+        outlook.distance,
+        jnp.broadcast_to(overall[None], (len(centre), len(overall))),
     ]
-    overall = jnp.concatenate([_series_features(table, rhythm, effects), 3 * drift.ravel()])
-    parts = [part.reshape(len(steps), -1).astype(dtype) for part in by_step]
-    features = jnp.hstack([*parts, jnp.broadcast_to(overall[None], (len(steps), len(overall)))])
+    features = jnp.hstack([part.reshape(len(centre), -1) for part in by_step])
     features = jnp.clip(jnp.nan_to_num(features), -1e3, 1e3)
     features *= jax.lax.rsqrt(1 + features**2 / 25)
     nudges = 3 * jnp.tanh(nudges / 3)
-    return StepInputs(centre, unit, experts, within_reach(rhythm, steps), nudges, features)
+    return StepInputs(centre, unit, experts, outlook.has_lags, nudges, features)
 
 
 def _series_features(
@@ -159,7 +199,7 @@ def _drift(rhythm: Rhythm, effects: Effects) -> Float[Array, "2 group"]:
 
 
 def _local_spreads(
-    rhythm: Rhythm, effects: Effects, ahead: EffectsAhead, steps: Int[Array, " step"]
+    rhythm: Rhythm, effects: Effects, ahead: EffectsAhead, steps: Steps
 ) -> Float[Array, "step feature"]:
     """log of the errors' size over the usual, at each step's phase and at effects like its own."""
     dtype, cycle, usable = effects.targets.dtype, rhythm.cycle, effects.usable

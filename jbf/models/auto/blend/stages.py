@@ -2,32 +2,41 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from jbf.core.continuous.quantile_curve import SCORES, QuantileCurve
 from jbf.models.auto.blend.experts import (
     EXPERT_SCORES,
     EXPERTS,
     MIXTURE_REACH,
+    Forecasts,
     Views,
+    Window,
     expert_quantiles,
-    fit_views,
+    fit_view,
+    forecasts_of,
+    view_quantiles,
+    windows_of,
 )
-from jbf.models.auto.blend.features import StepInputs, step_inputs
+from jbf.models.auto.blend.features import Backdrop, Outlook, StepInputs, step_inputs
 from jbf.models.auto.blend.gate import blend
 from jbf.models.auto.effects.fit import Effects, EffectsPrior, effects_ahead, fit_effects
 from jbf.models.auto.effects.rhythm import Rhythm
 from jbf.models.auto.effects.scales import Scales
-from jbf.models.auto.mixture.predictive import mean_response
+from jbf.models.auto.mixture.predictive import Prospect, Responses, look_ahead
+from jbf.models.auto.mixture.seasons import Seasons
 from jbf.models.auto.mixture.stages import Factors
 from jbf.models.series import Future, Series
+from jbf.models.stages import INLINE, Runner, Stage, Steps
 
 _LEAST_SHARE = 0.85
+_BATCH = 16
+_CACHED = 2**20  # Numbers.
 
 
 class BlendPosterior(NamedTuple):
@@ -35,6 +44,23 @@ class BlendPosterior(NamedTuple):
 
     effects: Effects
     views: Views
+
+
+class Setting(NamedTuple):
+    """What every step needs of the history."""
+
+    backdrop: Backdrop
+    anchor: Float[Array, " 2"]
+    highest: Float[Array, ""]
+    days: Float[Array, ""] | None
+
+
+class Step(NamedTuple):
+    """What is known of each step before the mixture speaks."""
+
+    forecasts: Forecasts
+    outlook: Outlook
+    shift: Float[Array, " step"]
 
 
 class CurveInputs(NamedTuple):
@@ -69,42 +95,104 @@ class Blender:
     factors: Factors
     gate: Mapping[str, Array]
 
-    def posterior(self, series: Series) -> BlendPosterior:
+    def regress(self, series: Series, run: Runner = INLINE) -> tuple[Effects, Window, Array]:
+        """The regression, with the views' windows and anchor."""
+        constants = self.rhythm, self.slot_sizes, self.factors.time
+        stage = Stage(_regress, constants, self.batch(series.values.shape[-1]))
+        return run(stage, self.effects, series)
+
+    def batch(self, length: int) -> int:
+        """How many series' regressions fit a CPU's cache together."""
+        room = _CACHED // regression_footprint(len(self.effects.table.kind), length)
+        return 1 << min(max(room, 1).bit_length() - 1, 4)
+
+    def posterior(self, series: Series, run: Runner = INLINE) -> BlendPosterior:
         """The series must have dates, and be padded to at least the factors' length."""
-        effects = fit_effects(self.effects, self.rhythm, self.slot_sizes, series)
-        views = fit_views(self.factors, self.rhythm, effects, -series.units.offset)
-        return BlendPosterior(effects, views)
+        effects, windows, anchor = self.regress(series, run)
+        shared = self.factors, Seasons.of(self.rhythm.season)
+        mixtures = run.stacked(Stage(fit_view, batch=_BATCH), shared, windows)
+        return BlendPosterior(effects, Views(mixtures, anchor))
 
-    def inputs(
-        self, posterior: BlendPosterior, future: Future, steps: Int[Array, " step"]
-    ) -> StepInputs:
-        """What the gate reads at some steps, of which 0 is the first."""
-        assert future.dates is not None
-        effects, views = posterior
-        ahead = effects_ahead(
-            self.effects, self.rhythm, self.slot_sizes, effects, future.regressors, future.dates
-        )
-        experts = expert_quantiles(self.factors, self.rhythm, effects, views, ahead, steps)
-        return step_inputs(self.effects.table, self.rhythm, effects, ahead, steps, experts)
+    def forecast(
+        self, posterior: BlendPosterior, future: Future, run: Runner = INLINE
+    ) -> tuple[QuantileCurve, Float[Array, " horizon"]]:
+        """The law of each step, and what a shock adds to later ones once the effects are out."""
+        prospects, (setting, steps, response) = self._ahead(posterior, future, None, run)
 
-    def curve(self, posterior: BlendPosterior, future: Future) -> QuantileCurve:
-        """The law of each step."""
-        return self.curve_inputs(posterior, future).curve(self.gate)
+        def curve(block: Steps, own: Step) -> QuantileCurve:
+            views = run.stacked(Stage(view_quantiles, batch=_BATCH), block, prospects)
+            return run(Stage(_curve, batch=_BATCH, light=True), self.gate, setting, own, views)
 
-    def curve_inputs(self, posterior: BlendPosterior, future: Future) -> CurveInputs:
-        """All of `curve` that does not depend on the gate."""
-        inputs = self.inputs(posterior, future, jnp.arange(future.horizon, dtype=jnp.int32))
-        effects = posterior.effects
-        days = effects.span / self.rhythm.cycle if self.rhythm.has_lags else None
-        return CurveInputs(inputs, effects.scales, future.shift, days)
+        return run.by_steps(curve, future.horizon, steps), response
 
-    def response(self, posterior: BlendPosterior, horizon: int) -> Float[Array, " horizon"]:
-        """What a shock adds to later steps, once the effects are taken out."""
-        each = jax.vmap(mean_response, (None, 0, None))
-        reach = min(horizon, MIXTURE_REACH)
-        responses = each(self.factors.bank.factor, posterior.views.mixtures, reach)[1:]
-        responses = jnp.pad(responses, ((0, 0), (0, horizon - reach)), mode="median")
-        return jnp.sum(posterior.effects.regression.preference[:, None] * responses, axis=0)
+    def curve_inputs(
+        self, posterior: BlendPosterior, future: Future, steps: Steps | None = None
+    ) -> CurveInputs:
+        """What the gate reads at some steps, or else at all."""
+        steps = jnp.arange(future.horizon, dtype=jnp.int32) if steps is None else steps
+        prospects, (setting, own, _) = self._ahead(posterior, future, steps, INLINE)
+        return _curve_inputs(setting, own, INLINE.stacked(Stage(view_quantiles), steps, prospects))
+
+    def _ahead(
+        self, posterior: BlendPosterior, future: Future, steps: Steps | None, run: Runner
+    ) -> tuple[Prospect, tuple[Setting, Step, Array]]:
+        effects, (mixtures, anchor) = posterior
+        stage = Stage(look_ahead, batch=_BATCH, light=True)
+        prospects, responses = run.stacked(stage, self.factors.bank.factor, mixtures)
+        # The regression on lags is the one part of it that takes time.
+        stage = Stage(_ahead, (self.rhythm, self.slot_sizes), _BATCH, not self.rhythm.has_lags)
+        return prospects, run(stage, self.effects, effects, anchor, responses, future, steps)
+
+
+def regression_footprint(columns: int, length: int) -> int:
+    """A few copies of the columns and of their products."""
+    return 4 * (columns + 24) * (length + 2 * columns)
+
+
+def _regress(
+    rhythm: Rhythm, slot_sizes: tuple[int, ...], time: int, prior: EffectsPrior, series: Series
+) -> tuple[Effects, Window, Array]:
+    effects = fit_effects(prior, rhythm, slot_sizes, series)
+    return effects, *windows_of(rhythm, time, effects, -series.units.offset)
+
+
+def _ahead(
+    rhythm: Rhythm,
+    slot_sizes: tuple[int, ...],
+    prior: EffectsPrior,
+    effects: Effects,
+    anchor: Float[Array, " 2"],
+    responses: Responses,
+    future: Future,
+    steps: Steps | None,
+) -> tuple[Setting, Step, Float[Array, " horizon"]]:
+    """All that depends on the history's length or the columns, which the last stages do not."""
+    assert future.dates is not None
+    horizon, reach = future.horizon, min(future.horizon, MIXTURE_REACH)
+    steps = jnp.arange(horizon, dtype=jnp.int32) if steps is None else steps
+    ahead = effects_ahead(prior, rhythm, slot_sizes, effects, future.regressors, future.dates)
+    days = effects.span / rhythm.cycle if rhythm.has_lags else None
+    backdrop = Backdrop.of(prior.table, rhythm, effects)
+    forecasts = forecasts_of(rhythm, effects, ahead, steps)
+    each = jax.vmap(lambda view: view.mean(reach))(responses)[1:]
+    response = jnp.sum(backdrop.preference[:, None] * each, axis=0)
+    return (
+        Setting(backdrop, anchor, jnp.max(effects.targets[0]), days),
+        Step(forecasts, Outlook.of(rhythm, effects, ahead, steps), future.shift[steps]),
+        jnp.pad(response, (0, horizon - reach), mode="median") if horizon > reach else response,
+    )
+
+
+def _curve_inputs(setting: Setting, own: Step, views: Float[Array, "3 step score"]) -> CurveInputs:
+    backdrop, anchor, highest, days = setting
+    experts = expert_quantiles(backdrop.scales, anchor, highest, views, own.forecasts)
+    return CurveInputs(
+        step_inputs(backdrop, own.outlook, experts), backdrop.scales, own.shift, days
+    )
+
+
+def _curve(gate: Mapping[str, Array], *own: Any) -> QuantileCurve:
+    return _curve_inputs(*own).curve(gate)
 
 
 def _no_narrower_than_lags(

@@ -88,7 +88,7 @@ def fit_effects(
     targets = jnp.where(valid[index][None], scales.forward(values), 0)
     drivers = Drivers.of(regressors, seen, *series.units[2:])
     standard = drivers.standardised(regressors)
-    dates = jax.tree.map(lambda rows: rows[index], series.dates)
+    dates = jax.tree.map(lambda rows: jnp.asarray(rows)[index], series.dates)
     own = drivers.columns(rhythm, standard, dates.slots, slot_sizes)
     mean = prior.shared.mean * _units(prior, drivers, own.shape[1])[:, None] / scales.unit
     prior_mean = jnp.pad(mean, ((0, EXTRA_COLUMNS), (0, 0)))

@@ -22,6 +22,8 @@ class Components(NamedTuple):
     changes: Float[Array, "component time"]
     innovations: Float[Array, "component time"]
     """In units of the component's σ, and 0 after the end of the history."""
+    expected: Float[Array, "component horizon"]
+    """The level at each step that the factor reaches, less the last value."""
     log_ratio: Float[Array, " time"]
     """The log of each value over the last. The warp's slope is exp((power − 1) log_ratio)."""
     length: Int[Array, ""]
@@ -73,8 +75,9 @@ def fit_components(
     warped = jnp.expm1(power[:, None] * log_ratio[None]) * (1 / (power * inverse_level))[:, None]
     changes = jnp.diff(warped, axis=1)
     innovations = factor.whiten(changes) * inside[None, 1:]
-    warp = Warp(power, inverse_level)
-    return Components(warp, changes, innovations, log_ratio[1:], history.length - 1, positive)
+    warp, length = Warp(power, inverse_level), history.length - 1
+    expected = factor.extend(innovations, length)
+    return Components(warp, changes, innovations, expected, log_ratio[1:], length, positive)
 
 
 def log_evidences(

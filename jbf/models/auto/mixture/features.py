@@ -103,7 +103,7 @@ def _track_record(
         log_lead - jnp.log(variance[:, :1]) / 2 - 0.7,
         2 * components.warp.power[:, None] - 1,
     ]
-    moves = factor.extend(errors, count)[:, : LEAD : LEAD - 1]
+    moves = components.expected[:, : LEAD : LEAD - 1]
     spreads = sigma * jnp.sqrt(variance)
     diagnostics.append((moves / spreads)[:, 1:])
     # To first order, the warp's slope between the last value and the forecast.

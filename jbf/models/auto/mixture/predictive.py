@@ -48,36 +48,64 @@ class MixturePredictive(NamedTuple):
         return law.origin[None] + warp.inverse(warped.T).T
 
 
-def step_laws(factor: Factor, posterior: MixturePosterior, steps: Int[Array, " step"]) -> Mixture:
-    """The law of the screened series at the given steps (0 is the first), in the series' units."""
+class Prospect(NamedTuple):
+    """All that the laws of some steps need. No shape depends on the history's length."""
+
+    projection: Projection
+    outputs: GateOutputs
+    hidden: Float[Array, " step"]
+    """The spread that bridged gaps hide."""
+    origin: Float[Array, ""]
+    unit: Float[Array, ""]
+
+    @classmethod
+    def of(cls, projection: Projection, history: History, outputs: GateOutputs) -> "Prospect":
+        """At the projection's steps."""
+        hidden = hidden_spread(history, projection.steps)
+        return cls(projection, outputs, hidden, history.origin, history.unit)
+
+    def at(self, steps: Int[Array, " chosen"]) -> "Prospect":
+        """At some of its steps."""
+        ahead, mean, deviation = (part[steps] for part in self.projection[:3])
+        projection = self.projection._replace(steps=ahead, mean=mean, deviation=deviation)
+        return self._replace(projection=projection, hidden=self.hidden[steps])
+
+    def law(self) -> Mixture:
+        """The components' own forecasts as the gate corrects them, in the series' units."""
+        law = self.projection.hedged(self.outputs)
+        assert law.warp is not None
+        # Matched two deviations up, so that a log-like scale does not blow it up.
+        hidden = law.warp.forward(2 * self.hidden[:, None]) / 2
+        return law._replace(
+            loc=law.loc * self.unit,
+            scale=jnp.hypot(law.scale, hidden) * self.unit,
+            origin=law.origin + self.origin,
+            warp=law.warp._replace(inverse_level=law.warp.inverse_level / self.unit),
+        )
+
+
+class Responses(NamedTuple):
+    """What the latest innovation adds to the level 0, 1, … steps later."""
+
+    each: Float[Array, "component step"]
+    weight: Float[Array, " component"]
+
+    def mean(self, horizon: int) -> Float[Array, " horizon"]:
+        """Their weighted average, once each has the same size."""
+        response = self.each[:, :horizon]
+        size = jnp.sqrt(jnp.sum(response**2, axis=1))
+        return jnp.sum((self.weight / size)[:, None] * response, axis=0)
+
+
+def look_ahead(factor: Factor, posterior: MixturePosterior) -> tuple[Prospect, Responses]:
+    """At all the steps that the factor reaches."""
     history, components, outputs = posterior
-    return gated_laws(Projection.of(factor, history, components, steps), history, outputs)
-
-
-def gated_laws(projection: Projection, history: History, outputs: GateOutputs) -> Mixture:
-    """The components' own forecasts as the gate corrects them, in the series' units."""
-    law = projection.hedged(outputs)
-    assert law.warp is not None
-    # Matched two deviations up, so that a log-like scale does not blow it up.
-    hidden = law.warp.forward(2 * hidden_spread(history, projection.steps)[:, None]) / 2
-    return law._replace(
-        loc=law.loc * history.unit,
-        scale=jnp.hypot(law.scale, hidden) * history.unit,
-        origin=law.origin + history.origin,
-        warp=law.warp._replace(inverse_level=law.warp.inverse_level / history.unit),
-    )
-
-
-def mean_response(
-    factor: Factor, posterior: MixturePosterior, horizon: int
-) -> Float[Array, " horizon"]:
-    """The weighted average of the components' responses to the latest innovation."""
-    latest = jnp.clip(posterior.components.length, 0, factor.upper.shape[1] - 1)
+    steps = jnp.arange(factor.horizon, dtype=jnp.int32)
+    prospect = Prospect.of(Projection.of(factor, history, components, steps), history, outputs)
+    latest = jnp.clip(components.length, 0, factor.upper.shape[1] - 1)
     start = (jnp.zeros_like(latest), latest, latest)
-    column = jax.lax.dynamic_slice(factor.upper, start, (len(factor.upper), 1, horizon))[:, 0]
-    response = jnp.cumsum(column, axis=1)
-    size = jnp.sqrt(jnp.sum(response**2, axis=1))
-    return jnp.sum((posterior.weight / size)[:, None] * response, axis=0)
+    column = jax.lax.dynamic_slice(factor.upper, start, (len(factor.upper), 1, len(steps)))[:, 0]
+    return prospect, Responses(jnp.cumsum(column, axis=1), posterior.weight)
 
 
 def correlated_normals(

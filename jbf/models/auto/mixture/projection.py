@@ -34,12 +34,14 @@ class Projection(NamedTuple):
         cls, factor: Factor, history: History, components: Components, steps: Int[Array, " step"]
     ) -> "Projection":
         """The forecasts at the given steps, where 0 is the first."""
-        count = components.length
+        count, expected = components.length, components.expected
+        if expected.shape[1] < factor.horizon:
+            expected = factor.extend(components.innovations, count)
         pending = history.disturbances.outliers[count]
         lowest = jnp.where(components.positive, jnp.minimum(history.zero, 0), -jnp.inf)
         return cls(
             steps.astype(pending.dtype) + 1,
-            factor.extend(components.innovations, count).T[steps],
+            expected.T[steps],
             jnp.sqrt(factor.variance[count].T[steps]),
             components.warp,
             jnp.maximum(pending, lowest),

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int
 
@@ -15,13 +16,15 @@ from jbf.models.auto.mixture.posterior import (
     build_bank,
     fit_mixture,
 )
-from jbf.models.auto.mixture.predictive import MixturePredictive, mean_response, step_laws
+from jbf.models.auto.mixture.predictive import MixturePredictive, Prospect, Responses, look_ahead
 from jbf.models.auto.mixture.profile import Profile, estimate_profile
 from jbf.models.auto.mixture.reference import References, references
+from jbf.models.auto.mixture.regression import Regression
 from jbf.models.auto.mixture.screen import screen
 from jbf.models.auto.mixture.seasons import LONGEST, Seasons, inner_window
 from jbf.models.auto.mixture.summary import favoured
 from jbf.models.series import Future, Series
+from jbf.models.stages import INLINE, Runner, Stage
 
 _SHORTEST = 16
 
@@ -34,12 +37,17 @@ class Factors(NamedTuple):
 
     @classmethod
     def of(
-        cls, numbers: Numbers, season: int, time: int, horizon: int, dtype: jnp.dtype
+        cls,
+        numbers: Numbers,
+        season: int,
+        time: int,
+        horizon: int,
+        dtype: jnp.dtype,
+        run: Runner = INLINE,
     ) -> "Factors":
         """Factorises the components and the reference models, for `time` values."""
-        seasons = Seasons.of(season)
-        bank = build_bank(numbers, seasons, time, horizon, dtype)
-        return cls(bank, references(seasons, time, dtype))
+        stage = Stage(_factors, (time, horizon, np.dtype(dtype)))
+        return run.once(stage, numbers, Seasons.of(season))
 
     @property
     def time(self) -> int:
@@ -91,19 +99,14 @@ def log_evidence(bank: Bank, fitted: WindowPosterior) -> Float[Array, ""]:
     return evidence - count * jnp.log(history.unit) + fitted.log_jacobian
 
 
-def predictive(bank: Bank, fitted: WindowPosterior, future: Future) -> MixturePredictive:
+def predictive(
+    bank: Bank, fitted: WindowPosterior, future: Future, run: Runner = INLINE
+) -> MixturePredictive:
     """The components' forecasts, with the regressors and a long season put back."""
-    horizon, mixture = future.horizon, fitted.mixture
-    law = step_laws(bank.factor, mixture, jnp.arange(horizon, dtype=jnp.int32))
-    origin, doubt = law.origin + future.shift, jnp.zeros_like(law.origin)
-    if (regression := mixture.history.regression) is not None:
-        origin += regression.effect(future.regressors)
-        doubt += regression.variance(future.regressors)
-    if (profile := fitted.profile) is not None:
-        origin += profile.at(fitted.start + mixture.history.length, horizon)
-        doubt += profile.variance
-    law = law._replace(origin=origin, scale=jnp.sqrt(law.scale**2 + doubt[:, None]))
-    return MixturePredictive(law, mean_response(bank.factor, mixture, horizon))
+    history = fitted.mixture.history
+    ahead = run(Stage(look_ahead, light=True), bank.factor, fitted.mixture)
+    taken_out = history.regression, fitted.profile, (fitted.start, history.length)
+    return run(Stage(_predictive), None, *ahead, *taken_out, future._replace(dates=None))
 
 
 def statistics(bank: Bank, season: int, fitted: WindowPosterior) -> dict[str, Float[Array, ""]]:
@@ -127,6 +130,36 @@ def residuals(bank: Bank, mixture: MixturePosterior, series: Series) -> Float[Ar
     index = jnp.arange(len(series.values), dtype=jnp.int32) - series.length + components.length
     known = (index >= 0) & (index < components.length)
     return jnp.where(known, jnp.take(errors, index, mode="clip"), jnp.nan)
+
+
+def _factors(
+    time: int, horizon: int, dtype: np.dtype, numbers: Numbers, seasons: Seasons
+) -> Factors:
+    bank = build_bank(numbers, seasons, time, horizon, dtype)
+    return Factors(bank, references(seasons, time, dtype))
+
+
+def _predictive(
+    _: None,
+    prospect: Prospect,
+    responses: Responses,
+    regression: Regression | None,
+    profile: Profile | None,
+    window: tuple[Int[Array, ""], Int[Array, ""]],
+    future: Future,
+) -> MixturePredictive:
+    """`window` is the start and the length of what the mixture read."""
+    horizon = future.horizon
+    law = prospect.at(jnp.arange(horizon, dtype=jnp.int32)).law()
+    origin, doubt = law.origin + future.shift, jnp.zeros_like(law.origin)
+    if regression is not None:
+        origin += regression.effect(future.regressors)
+        doubt += regression.variance(future.regressors)
+    if profile is not None:
+        origin += profile.at(window[0] + window[1], horizon)
+        doubt += profile.variance
+    law = law._replace(origin=origin, scale=jnp.sqrt(law.scale**2 + doubt[:, None]))
+    return MixturePredictive(law, responses.mean(horizon))
 
 
 def _latest(series: Series, size: int) -> tuple[Series, Int[Array, ""]]:

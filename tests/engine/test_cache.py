@@ -3,10 +3,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-from jbf.cli.cache import cache_folder
+import pytest
+
+import jbf
+from jbf.engine.cache import cache_folder
 
 
-def test_the_cache_is_private_or_not_used(tmp_path, monkeypatch, capsys):
+def test_the_cache_is_private_or_not_used(tmp_path, monkeypatch):
     monkeypatch.delenv("JBF_CACHE_DIR")
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
@@ -15,10 +18,10 @@ def test_the_cache_is_private_or_not_used(tmp_path, monkeypatch, capsys):
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
-        assert cache_folder() is None
+        with pytest.warns(jbf.JbfWarning, match="others can write"):
+            assert cache_folder() is None
     folder.chmod(0o777)
     assert cache_folder() is None
-    assert "others can write" in capsys.readouterr().err
 
     (tmp_path / "file").touch()
     for unusable in ("", str(tmp_path / "file" / "cache")):

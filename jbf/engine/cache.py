@@ -2,12 +2,15 @@
 
 import contextlib
 import os
+import secrets
+import warnings
 from pathlib import Path
 
-from jbf.cli.output import print_message
+from jbf.errors import JbfWarning
 
 MOST_BYTES = 2**29
 _LEAST_CHARGE = 2**16  # Bytes that any entry counts for, which bounds their number too.
+_refused: set[Path] = set()
 
 
 def cache_folder() -> Path | None:
@@ -29,10 +32,28 @@ def cache_folder() -> Path | None:
             return folder
     except (OSError, RuntimeError):
         return None
-    print_message(
-        f"note: others can write to {folder}, so nothing is cached there. Set JBF_CACHE_DIR."
-    )
+    if folder not in _refused:
+        _refused.add(folder)
+        message = f"others can write to {folder}, so nothing is cached there. Set JBF_CACHE_DIR."
+        warnings.warn(message, JbfWarning, stacklevel=1)
     return None
+
+
+def store(path: Path, content: bytes) -> None:
+    """Writes an entry whole or not at all. A full or read-only folder is no reason to fail."""
+    temporary = path.with_name(f".{secrets.token_hex(8)}")
+    with contextlib.suppress(OSError):
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    discard(path.parent, temporary.name)
+    prune(path.parent)
+
+
+def discard(folder: Path, pattern: str) -> None:
+    """Removes the entries whose names match, as far as it can."""
+    with contextlib.suppress(OSError):
+        for entry in folder.glob(pattern):
+            entry.unlink()
 
 
 def prune(folder: Path) -> None:
