@@ -87,6 +87,7 @@ def test_a_damaged_entry_is_made_again(run):
         assert run() == [entry] and entry.read_bytes() != damaged
 
 
+@pytest.mark.filterwarnings("ignore:Error writing persistent")
 def test_a_read_only_cache_is_read_and_does_no_harm(run, monkeypatch):
     def refuse(*_):
         raise OSError(errno.EROFS, "Read-only file system")

@@ -115,7 +115,7 @@ class Blender:
 
     def forecast(
         self, posterior: BlendPosterior, future: Future, run: Runner = INLINE
-    ) -> tuple[QuantileCurve, Float[Array, " horizon"]]:
+    ) -> tuple[QuantileCurve, Float[Array, "*series horizon"]]:
         """The law of each step, and what a shock adds to later ones once the effects are out."""
         prospects, (setting, steps, response) = self._ahead(posterior, future, None, run)
 
