@@ -4,13 +4,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable
 
-.PHONY: demo quick test lint docs hooks
+.PHONY: demo paper quick test lint docs hooks
 
 # The tests that compile next to nothing.
 QUICK := tests/data tests/config tests/tools tests/cli/test_usage.py tests/cli/test_reference.py \
 	tests/test_public_interface.py tests/test_shapes.py
 
 demo: $(VENV)/.core
+	mkdir -p out
+	$(BIN)/jbf forecast --config configs/demo.yaml --output out/forecast.csv --series 'Munich/Ice cream' \
+		--plot out/forecast.png --components out/why.png --components out/why.csv
+	$(BIN)/jbf report --config configs/demo.yaml --output out/report.html
+	@echo "The forecast is in out/forecast.csv and .png, and why in out/why.csv and .png."
+	@echo "Open out/report.html to see every series."
+
+paper: $(VENV)/.core
 	mkdir -p out
 	$(BIN)/jbf forecast --config configs/ar2.yaml --plot out/store_sales.png
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 import jbf.data
 from jbf.api import previews
 from jbf.api.arguments import probabilities_of, read_data, read_options
+from jbf.api.explaining.words import effects_in_words
 from jbf.api.fitting import saving
 from jbf.api.fitting.estimate import estimate
 from jbf.api.fitting.pooling import pooled
@@ -197,8 +198,9 @@ class Fit:
         return StudentT(*map(self._shaped, one_step(self._state, self._verdict, future)))
 
     def summary(self, level: float = 0.9) -> Summary:
-        """Parameters with credible intervals, the evidence, and a check of the residuals."""
-        return summary_of(self._state, self.status, probabilities_of([level], "The level")[0])
+        """Parameters and effects with credible intervals, the evidence, and a check of errors."""
+        level = probabilities_of([level], "The level")[0]
+        return summary_of(self._state, self.status, level, effects_in_words)
 
     def residuals(self) -> Any:
         """The one-step errors by id and date, on the transformed scale, over the kept history."""

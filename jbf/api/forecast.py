@@ -13,6 +13,7 @@ import jbf.data
 import jbf.hooks
 from jbf.api import previews
 from jbf.api.arguments import per_step, probabilities_of
+from jbf.api.explaining.components import components_table
 from jbf.api.forecasting import groups, questions
 from jbf.api.forecasting.law import Steps
 from jbf.api.forecasting.state import ForecastState
@@ -147,6 +148,17 @@ class Forecast:
         """
         return every_level_of(self).to_frame(quantiles)
 
+    def components(self, level: float = 0.9, *, history: int | None = None) -> Any:
+        """Why: a table of id, time, `component` and its `effect`, from `low` to `high`.
+
+        The components are the level, each season, each holiday by name and each regressor, in the
+        data's units. With the remainder, they add up to the median of each step and to each past
+        value. `level` is that of the intervals, and `history` limits the past periods.
+        """
+        history = None if history is None else whole(history, "history", 0)
+        table = components_table(self._state, probabilities_of([level], "The level")[0], history)
+        return jbf.data.to_native(table, self._state.history.layout)
+
     def stock_level(
         self,
         service: ArrayLike = 0.95,
@@ -203,7 +215,7 @@ class Forecast:
         return self._answer(questions.moments(self._state), as_frame)
 
     def plot(self, path: PathLike | None = None, **options: Any) -> Any:
-        """Fan charts with the history. See `jbf.plot`."""
+        """Fan charts with the history or, with `components=True`, why. See `jbf.plot`."""
         return jbf.hooks.plot(self, path, **options)
 
     def to_frame(self, quantiles: Sequence[float] = DEFAULT_QUANTILES) -> Any:

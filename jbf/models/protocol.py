@@ -16,6 +16,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 import jbf.hooks
 from jbf.errors import JbfError
+from jbf.models.attribution import Attribution, Causes, Timeline
 from jbf.models.histories import Histories
 from jbf.models.laws import Predictive, StepLaw, Support
 from jbf.models.series import DesignLayout, Future, Series
@@ -273,6 +274,15 @@ class Model(Spec):
     def residuals(self, prior: Any, posterior: Posterior, series: Series) -> Float[Array, " time"]:
         """The one-step errors of the latest values, `series`, with NaN where there is none."""
         raise JbfError(f"{type(self).__name__} does not give residuals.")
+
+    @property
+    def causes(self) -> Causes:
+        """What each term of `attribution` is owed to."""
+        return Causes()
+
+    def attribution(self, prior: Any, posterior: Posterior, timeline: Timeline) -> Attribution:
+        """The effects of seasons, holidays and regressors. By default, all is level."""
+        return Attribution.none(timeline)
 
 
 @runtime_checkable

@@ -20,6 +20,11 @@ BLUE, ORANGE = "#1f63b5", "#c9620f"
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
 
 
+def is_image(path: PathLike) -> bool:
+    """Whether a path's extension is a picture's."""
+    return Path(path).suffix.lower().removeprefix(".") in _FORMATS
+
+
 def image_format(path: PathLike) -> str:
     """The format that a path's extension names."""
     suffix = Path(path).suffix.lower().removeprefix(".")

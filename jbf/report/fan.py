@@ -14,7 +14,7 @@ from jbf.data import Calendar
 from jbf.data.notes import label
 from jbf.errors import whole
 from jbf.report import canvas
-from jbf.report.selection import chosen_rows, usual_history
+from jbf.report.selection import chosen_rows, short_id, usual_history
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,22 +55,22 @@ def fan_charts(
         if fan is not None:
             joined = values[-1:] if past.ends[0] == periods[0] else values[:0]
             if counts:
-                _draw_fan(axes, *_as_steps(periods, fan), levels, joined[:0])
+                _draw_fan(axes, *as_steps(periods, fan), levels, joined[:0])
                 axes.locator_params(axis="y", integer=True)
             else:
                 _draw_fan(axes, periods, fan, levels, joined[~np.isnan(joined)])
             limit_range(axes, values, fan)
-        canvas.title(axes, _title(forecast, row))
+        canvas.title(axes, title_of(forecast, row))
         label_axes(axes, panel.calendar, 8 if len(rows) == 1 else 4)
     hidden = series is None and len(rows) < len(panel)
     canvas.legend(figure, f"The first {len(rows)} of {len(panel):,} series" if hidden else "")
     return figure
 
 
-def _title(forecast: ForecastState, row: int) -> str:
+def title_of(forecast: ForecastState, row: int) -> str:
     layout = forecast.history.layout
     target = layout.options.target
-    name = label(forecast.ids[row], 36)
+    name = label(short_id(forecast, row), 36)
     if layout.single:
         name = label(target if isinstance(target, str) else ", ".join(target or ["Forecast"]))
     if not forecast.verdict.ok[row]:
@@ -78,14 +78,14 @@ def _title(forecast: ForecastState, row: int) -> str:
     return f"{name} (total)" if forecast.is_total else name
 
 
-def _as_steps(periods: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def as_steps(periods: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each count lies flat across its period, as a slope would pass through fractions."""
     return (periods[:, None] + [-0.5, 0.5]).ravel(), np.repeat(values, 2, axis=0)
 
 
 def _draw_history(axes: Axes, periods: np.ndarray, values: np.ndarray, counts: bool) -> None:
     if counts:
-        periods, values = _as_steps(periods, values)
+        periods, values = as_steps(periods, values)
     seen = np.pad(~np.isnan(values), 1)
     if seen.any():
         alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]

@@ -13,6 +13,7 @@ from jbf.data.writing.files import PathLike
 from jbf.errors import JbfError
 from jbf.models.protocol import Prior
 from jbf.report import canvas, diagnostics, fan, posterior, windows
+from jbf.report.components import component_charts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,7 @@ def plot(
     series: Any = None,
     levels: Sequence[float] = (0.5, 0.8, 0.95),
     history: int | None = None,
+    components: bool = False,
 ) -> Figure:
     """Draws a result, and returns the matplotlib figure.
 
@@ -38,13 +40,18 @@ def plot(
             forecast shows its first 12 series, and a fit the first that did not fail.
         levels: The central intervals of a fan chart.
         history: How many past periods a fan chart shows.
+        components: For a forecast, draw one series' level, seasons, holidays and regressors.
     """
     if path is not None:
         canvas.image_format(path)
         check_output(path)
     if series is not None and isinstance(result, Prior):
         raise JbfError("This picture is of all the series together. Leave out series=.")
+    if components and not isinstance(result, Forecast):
+        raise JbfError("Only a forecast has components. Pass fit.forecast(horizon).")
     match result:
+        case Forecast() if components:
+            figure = component_charts(forecast_state(result), series, history)
         case Forecast():
             figure = fan.fan_charts(forecast_state(result), series, levels, history)
         case Fit():

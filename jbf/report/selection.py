@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
+from jbf.api.forecasting.state import ForecastState
 from jbf.data import Panel
 from jbf.data.ids import find_ids
-from jbf.data.notes import listing
+from jbf.data.notes import label, listing
 from jbf.errors import JbfError
 
 _MOST = 60
@@ -28,6 +29,26 @@ def chosen_rows(panel: Panel, series: Any, default: int) -> Int[np.ndarray, " ro
         unknown, known = listing(ids[rows < 0].tolist()), listing(panel.ids.tolist())
         raise JbfError(f"There is no series {unknown}. The ids are {known}.")
     return rows
+
+
+def is_rollup(forecast: ForecastState) -> bool:
+    """Whether a forecast holds every level of a hierarchy, so that its ids begin with the level."""
+    parent = forecast.parent and forecast.parent[0]
+    return parent is not None and parent.levels is not None and len(forecast.ids) > len(parent.ids)
+
+
+def short_id(forecast: ForecastState, row: int) -> Any:
+    """A series' id, without a hierarchy's level unless that is all there is, as for the total."""
+    key = forecast.ids[row]
+    return key[1:] if is_rollup(forecast) and any(it is not None for it in key[1:]) else key
+
+
+def id_named(forecast: ForecastState, text: str) -> Any:
+    """The id that a picture would write as `text`."""
+    names = [label(short_id(forecast, row), 999) for row in range(len(forecast.ids))]
+    if text not in names:
+        raise JbfError(f"There is no series {label(text)}. The ids are {listing(names)}.")
+    return forecast.ids.tolist()[names.index(text)]
 
 
 def usual_history(horizon: int, season: int) -> int:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,8 +42,10 @@ class Summary:
         return self._html
 
 
-def summary_of(state: FitState, status: np.ndarray, level: float) -> Summary:
-    """See `Fit.summary`."""
+def summary_of(
+    state: FitState, status: np.ndarray, level: float, in_words: Callable[..., dict[int, list[str]]]
+) -> Summary:
+    """See `Fit.summary`. `in_words` gives some series' effects, from a layer above this one."""
     model, rows, history = state.setup.bound, np.flatnonzero(status == "ok"), state.history
 
     def work(chunk: Chunk) -> Any:
@@ -65,11 +68,19 @@ def summary_of(state: FitState, status: np.ndarray, level: float) -> Summary:
     coefficients = jbf.data.series_table(history, np.repeat(range(len(state)), len(names)), columns)
     columns = {"status": status, "observations": state.tally.observed} | figures
     statistics = jbf.data.series_table(history, slice(None), columns)
+    effects: dict[int, list[str]] = {}
+    if model.regressors or state.setup.dating.holidays:
+        # A windowed model fits anew, and whole chunks keep to the shapes that it has compiled.
+        asked = [own if model.window else own[own < _SHOWN] for own, _ in pieces if own[0] < _SHOWN]
+        effects = in_words(state, np.concatenate([rows[:0], *asked]), _SHOWN, level)
     lines = [f"{state.setup.model!r} under {state.setup.prior_label}"]
     for row in range(min(len(state), _SHOWN)):
         lines += ["", *([] if history.layout.single else [f"Series {label(history.ids[row])}"])]
         if status[row] == "ok":
             each = {name: float(figure[row]) for name, figure in figures.items()}
+            if effects.get(row):
+                lines.append(f"  Effects, with {100 * level:g}% intervals:")
+                lines += [f"    {line}" for line in effects[row]]
             lines += _describe(model, estimates[row], each, level)
         else:
             lines.append(f"  failed: {status[row]}")
@@ -167,7 +178,8 @@ def _describe(
     lines = [f"  {'':{width}} {'median':>11} {f'{100 * level:g}% interval':>24}"] if names else []
     for name, (median, lower, upper) in zip(names, estimates, strict=True):
         lines.append(f"  {name:{width}} {median:11.5g} {f'{lower:.5g} to {upper:.5g}':>24}")
-    lines += [f"  {name}: {value:.4g}" for name, value in figures.items() if not np.isnan(value)]
+    known = [f"{name}: {value:.4g}" for name, value in figures.items() if not np.isnan(value)]
+    lines += [f"  {', '.join(known[at : at + 4])}" for at in range(0, len(known), 4)]
     words = [model.describe(figures)]
     if figures.get("ljung_box_p", 1) < 0.01:
         words.append("The errors are autocorrelated, so the model misses some structure.")

@@ -73,6 +73,7 @@ def summed(
     )
     source = GroupSums(forecast.law, owners, forecast.horizon).only(np.flatnonzero(~failed))
     law = SumLaw(source, len(ids), forecast.path_count, forecast.seed)
+    forecast = dataclasses.replace(forecast, parent=(forecast, owners))
     return dataclasses.replace(
         forecast, law=law, history=past, periods=periods, verdict=verdict, levels=None
     )

@@ -46,6 +46,8 @@ class ForecastState:
     """Whether the law knows how the series move together."""
     levels: Levels | None = None
     """Those above the series, if they were reconciled."""
+    parent: "tuple[ForecastState, Int[np.ndarray, 'level member'] | None] | None" = None
+    """The forecast that this one reconciles, or adds up with these owners."""
 
     @property
     def ids(self) -> Shaped[np.ndarray, " series"]:

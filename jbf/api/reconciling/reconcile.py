@@ -58,7 +58,12 @@ def reconcile(forecast: ForecastState, given: Any) -> ForecastState:
     notes = (*forecast.verdict.notes, *_notes(law, hierarchy.ids[kept[~used]].tolist()))
     verdict = forecast.verdict._replace(notes=notes)
     return dataclasses.replace(
-        forecast, law=reconciled, verdict=verdict, is_joint=True, levels=levels
+        forecast,
+        law=reconciled,
+        verdict=verdict,
+        is_joint=True,
+        levels=levels,
+        parent=(forecast, None),
     )
 
 

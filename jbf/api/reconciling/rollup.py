@@ -49,6 +49,7 @@ def every_level(forecast: ForecastState) -> ForecastState:
         periods=np.concatenate([sums.periods, forecast.periods]),
         verdict=verdict,
         levels=None,
+        parent=(forecast, np.vstack([hierarchy.owners, np.arange(count, len(hierarchy.ids))])),
     )
 
 

@@ -4,6 +4,8 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
@@ -16,13 +18,16 @@ from jbf.models.arima.nuts import NUTS
 from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.sampled import Sampled
 from jbf.models.arima.terms import Factors, Terms
+from jbf.models.attribution import Attribution, Causes, Timeline
 from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size, one_for_each
 from jbf.models.protocol import Finding, Inference, Model, Posterior, Prior
 from jbf.models.series import Future, Series, in_dtype_of
 from jbf.models.spec import option
+from jbf.models.transfer import Transfer
 from jbf.models.transform import Transform, box_cox_power, transform_option
 
 _MOST_DIFFERENCES = 4
+_EFFECT_DRAWS = 2048
 
 
 class ARIMA(Model):
@@ -205,6 +210,31 @@ class ARIMA(Model):
         self, prior: Prior, posterior: Posterior, series: Series
     ) -> Float[Array, " time"]:
         return self._method.residuals(posterior, series)
+
+    @property
+    def causes(self) -> Causes:
+        return Causes(self._transfer.causes, self.season if any(self.seasonal_order[:3]) else 1)
+
+    def attribution(self, prior: Prior, posterior: Posterior, timeline: Timeline) -> Attribution:
+        """Differencing acts on both sides of the equation, so it leaves the effects alone."""
+        if not self.regressors:
+            return Attribution.none(timeline)
+        terms, units = self._method.terms, timeline.units
+        ratios = jnp.exp(units.regressor_log_scale - units.log_scale)[:, None]
+
+        def multiplied_out(draw: Array) -> Array:
+            equation = terms.equation(draw[:-1])
+            return jnp.append(-equation.ar.coefs[1:], equation.inputs.coefs.T * ratios)
+
+        draws = self.draws(prior, posterior, jax.random.key(0), _EFFECT_DRAWS)
+        draws = jax.vmap(multiplied_out, out_axes=1)(draws.reshape(-1, draws.shape[2]))
+        mean = jnp.mean(draws, axis=1)
+        root = (draws - mean[:, None]) / draws.shape[1] ** 0.5
+        return self._transfer.attribution(timeline, mean, root)
+
+    @property
+    def _transfer(self) -> Transfer:
+        return Transfer(self.terms.ar_lags[1:], self.terms.input_lags, self.regressors)
 
     @property
     def _method(self) -> ClosedForm | Sampled:

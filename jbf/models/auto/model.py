@@ -10,8 +10,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jbf.errors import JbfError
+from jbf.models.attribution import Attribution, Causes, Timeline
 from jbf.models.auto import treatments
 from jbf.models.auto.blended import Blended
+from jbf.models.auto.components import explainer_of
 from jbf.models.auto.counts import describe_counts
 from jbf.models.auto.effects.pooling import Evidence
 from jbf.models.auto.effects.rhythm import Rhythm
@@ -183,6 +185,16 @@ class Auto(Model):
         """The one-step errors."""
         treatment, shared = self._resumed(prior, posterior)
         return treatment.residuals(shared, posterior, series)
+
+    @property
+    def causes(self) -> Causes:
+        """Those of the treatment."""
+        return explainer_of(treatments.treatment_of(self, self._version)).causes
+
+    def attribution(self, prior: Any, posterior: Posterior, timeline: Timeline) -> Attribution:
+        """The regression's effects, or the exposure of counts."""
+        treatment, shared = self._resumed(prior, posterior)
+        return explainer_of(treatment).attribution(shared, posterior, timeline)
 
     def for_pooling(self) -> Self:
         """No series is left to the mixture alone."""

@@ -12,6 +12,7 @@ from jbf.core.conjugate import Belief
 from jbf.core.continuous.mixture import Mixture
 from jbf.core.draws import FEW_NODES, normal_nodes
 from jbf.core.polynomials import is_stationary
+from jbf.models.attribution import Attribution, Causes, Timeline
 from jbf.models.linear import beliefs
 from jbf.models.linear.ar_predictive import ARPredictive
 from jbf.models.linear.base import LinearModel
@@ -20,6 +21,7 @@ from jbf.models.priors import Jeffreys, Minnesota, Normal, NormalGamma, Weak
 from jbf.models.protocol import NO_VALUES, Finding, Prior
 from jbf.models.series import Future, Units, in_dtype_of
 from jbf.models.spec import option
+from jbf.models.transfer import Transfer
 
 _FEW_ROWS = Finding(
     "mostly_prior",
@@ -75,6 +77,20 @@ class AR(LinearModel):
         nodes = jnp.asarray(normal_nodes(1 + len(belief.target), 1024), belief.rate.dtype)
         stationary = is_stationary(belief.draw(nodes)[0][1 : 1 + self.p])
         return {"stationary": jnp.mean(stationary, dtype=belief.rate.dtype)}
+
+    @property
+    def causes(self) -> Causes:
+        return Causes(self._transfer.causes, self.season if self.p >= self.season else 1)
+
+    def attribution(self, prior: Prior, posterior: LinearState, timeline: Timeline) -> Attribution:
+        belief = self.belief(prior, posterior)
+        root = belief.noise * belief.displace(jnp.eye(len(belief.target), dtype=belief.rate.dtype))
+        found = self._transfer.attribution(timeline, belief.mean[1:], root[1:])
+        return found._replace(dof=belief.dof)
+
+    @property
+    def _transfer(self) -> Transfer:
+        return Transfer(tuple(range(1, self.p + 1)), (0,), self.regressors)
 
     @property
     def _own_names(self) -> tuple[str, ...]:

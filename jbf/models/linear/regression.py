@@ -4,12 +4,14 @@ import math
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jbf.core.conjugate import Belief
 from jbf.core.continuous.mixture import Mixture
 from jbf.core.draws import paired_normals
 from jbf.errors import JbfError
+from jbf.models.attribution import LEVEL, Attribution, Cause, Causes, Timeline
 from jbf.models.linear.base import LinearModel
 from jbf.models.linear.beliefs import Standard
 from jbf.models.linear.state import LinearState
@@ -76,6 +78,28 @@ class Constant(LinearModel):
         rows = self._rows(future.shift, future.regressors, posterior.steps)
         return RegressionPredictive(belief, rows, future.shift)
 
+    @property
+    def causes(self) -> Causes:
+        regressors = (Cause("regressor", name) for name in self.regressors)
+        return Causes((LEVEL, *self._own_causes, *regressors, *[LEVEL] * len(self.regressors)))
+
+    def attribution(self, prior: Prior, posterior: LinearState, timeline: Timeline) -> Attribution:
+        """Each regressor has two terms: its reference is part of the level."""
+        belief, periods = self.belief(prior, posterior), len(timeline.regressors)
+        before = posterior.steps - len(timeline.values)
+        rows = self._rows(jnp.zeros(periods, timeline.values.dtype), timeline.moves, before)
+        columns = jnp.hstack([rows, jnp.tile(timeline.reference, (periods, 1))])
+        coefs = len(belief.target)
+        twice = np.r_[:coefs, coefs - len(self.regressors) : coefs].astype(np.int32)
+        root = belief.noise * belief.displace(jnp.eye(coefs, dtype=columns.dtype))[twice]
+        covariance = jnp.matmul(root, root.T, precision="highest")
+        added = Attribution.added(timeline, columns, belief.mean[twice], covariance)
+        return added._replace(dof=belief.dof)
+
+    @property
+    def _own_causes(self) -> tuple[Cause, ...]:
+        return ()
+
 
 class Regression(Constant):
     """A polynomial trend, Fourier terms for the season, and any regressors. It needs no history.
@@ -124,6 +148,11 @@ class Regression(Constant):
     def _own_names(self) -> tuple[str, ...]:
         powers = ("trend" if d == 1 else f"trend^{d}" for d in range(1, self.trend + 1))
         return (*powers, *(f"{name}{k}" for name, k in self._waves))
+
+    @property
+    def _own_causes(self) -> tuple[Cause, ...]:
+        season = Cause("season", cycle=self.period or self.season)
+        return (LEVEL,) * self.trend + (season,) * len(self._waves)
 
     def _own_columns(
         self, values: Float[Array, " time"], steps: Int[Array, " time"]

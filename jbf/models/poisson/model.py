@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jbf.core.discrete.gamma import GAMMA_NORMALS, deviance, gamma_draws, gamma_quantile, log_peak
 from jbf.errors import JbfError
+from jbf.models.attribution import LEVEL, Attribution, Causes, Timeline
 from jbf.models.laws import Support
 from jbf.models.poisson.predictive import PoissonPredictive
 from jbf.models.poisson.state import CountState
@@ -148,6 +149,17 @@ class Poisson(Model):
     ) -> Float[Array, " time"]:
         shape, rate = _after(prior, posterior)
         return series.values - shape / rate
+
+    @property
+    def causes(self) -> Causes:
+        return Causes((LEVEL,))
+
+    def attribution(self, prior: Prior, posterior: CountState, timeline: Timeline) -> Attribution:
+        """The level is the rate, whose logarithm has a variance of about 1/a."""
+        shape, rate = _after(prior, posterior)
+        ones = jnp.ones((len(timeline.regressors), 1), shape.dtype)
+        found = Attribution.added(timeline, ones, jnp.log(shape / rate)[None], ones[:1] / shape)
+        return found._replace(multiplied=jnp.asarray(True))
 
 
 def _variance(prior: About) -> Any:

@@ -1,0 +1,8 @@
+# Simulated daily sales at two kiosks, with holidays and promotions: jbf forecast --config configs/demo.yaml
+data:
+  path: ../examples/kiosks.csv
+  regressors: [Promotion]
+  holidays: [DE-BY]
+forecast:
+  horizon: 28
+  levels: [total, Store]
