@@ -22,6 +22,7 @@ from jbf.api.fitting.update import Update, advance
 from jbf.api.forecast import Forecast
 from jbf.api.forecasting.ahead import one_step, predict
 from jbf.api.forecasting.surprises import surprises
+from jbf.api.on_device.function import PanelFunction
 from jbf.api.storage import container
 from jbf.data import Limits, Note
 from jbf.data.writing.files import PathLike
@@ -192,6 +193,24 @@ class Fit:
             seed=seed,
         )
         return Forecast(state)
+
+    def function(
+        self,
+        horizon: int,
+        *,
+        future: Any = None,
+        origin: Any = None,
+        shift: ArrayLike = 0.0,
+        floor: bool | None = None,
+    ) -> PanelFunction:
+        """The same forecast as pure JAX functions of the prior, the future regressors and a key.
+
+        The arguments are those of `forecast`. `future` gives the values that a call leaves out.
+        """
+        known = self._state, self._verdict, horizon
+        return PanelFunction(
+            predict(*known, future=future, origin=origin, shift=shift, floor=floor)
+        )
 
     def one_step(self, *, future: Any = None) -> StudentT:
         """The closed-form Student-t of the period after each series' last value."""

@@ -1,7 +1,7 @@
 """The forecast object: a distribution over the next steps of every series, for every model."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -17,6 +17,8 @@ from jbf.api.explaining.components import components_table
 from jbf.api.forecasting import groups, questions
 from jbf.api.forecasting.law import Steps
 from jbf.api.forecasting.state import ForecastState
+from jbf.api.on_device.sharded import sharded_paths
+from jbf.api.on_device.simulate import simulate
 from jbf.api.reconciling.rollup import every_level
 from jbf.data import Note
 from jbf.data.writing.files import PathLike
@@ -101,12 +103,40 @@ class Forecast:
         return self._shaped(self._state.law.log_density(self._per_step(values)))
 
     def paths(
-        self, count: int | None = None, *, seed: int | None = None
-    ) -> Float[np.ndarray, "*series path step"]:
-        """Joint draws of the future, with the forecast's own count and seed unless given."""
+        self, count: int | None = None, *, seed: int | None = None, on_device: bool = False
+    ) -> Float[Any, "*series path step"]:
+        """Joint draws of the future, with the forecast's own count and seed unless given.
+
+        With `on_device` they are one JAX array, sharded over the fit's devices.
+        """
         count = self._state.path_count if count is None else whole(count, "The number of paths")
         seed = self._state.seed if seed is None else whole(seed, "seed", 0)
+        if on_device:
+            return sharded_paths(self._state, count, seed)
         return self._shaped(self._state.paths(count, seed))
+
+    def simulate(
+        self,
+        function: Callable[..., Any],
+        *,
+        paths: int | None = None,
+        parameters: Any = None,
+        seed: int | None = None,
+        as_frame: bool = False,
+    ) -> Any:
+        """The `mean` of `function(path)` for each series, and its `standard_error`.
+
+        The paths are drawn and used on the device, a block at a time, and none is kept.
+
+        Args:
+            function: A JAX function of one path, shaped (step,). It returns a number, an array or
+                a pytree of them. As under `jax.jit`, it is compiled once and must be pure.
+            paths: How many for each series; by default the forecast's own count.
+            parameters: A pytree of numbers, or of arrays with a row for each series. The function
+                is then called as `function(path, own)`. New values compile nothing.
+            seed: By default the forecast's own. The same seed gives the same paths.
+        """
+        return self._answer(simulate(self._state, function, parameters, paths, seed), as_frame)
 
     def cumulative(self) -> "Forecast":
         """The law of the running totals."""

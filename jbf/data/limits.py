@@ -22,6 +22,7 @@ class Limits:
     grid: int = _limit(1_000_000, "Periods without a row that the dates of one series imply.")
     horizon: int = _limit(10_000, "Periods to forecast.")
     paths: int = _limit(1_000_000, "Sample paths for each series.")
+    simulated_paths: int = _limit(100_000_000, "Paths for each series in Forecast.simulate.")
     order: int = _limit(500, "Lags or terms in a model.")
     lags: int = _limit(200, "Lags of an AR model.")
     arma_terms: int = _limit(50, "AR and MA coefficients of an ARIMA model: p + q + P + Q.")

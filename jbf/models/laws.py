@@ -73,6 +73,14 @@ class HasQuickSampler(Protocol):
 
 
 @runtime_checkable
+class HasRoughSampler(Protocol):
+    """A predictive that draws far quicker in float32, though stored fits expect all its digits."""
+
+    def in_float32(self) -> Predictive:
+        """The same law, for `Forecast.simulate`, whose Monte Carlo error dwarfs the rounding."""
+
+
+@runtime_checkable
 class HasMoments(Protocol):
     """A predictive that answers `Forecast.moments`."""
 

@@ -113,6 +113,8 @@ class Model(Spec):
     """Whether, by default, a history with no negative value gets no negative forecast."""
     takes_counts: ClassVar[bool] = False
     """Whether it takes only whole numbers from 0 up. It gets them neither centred nor scaled."""
+    keeps_prior_apart: ClassVar[bool] = False
+    """Whether its posterior is only a summary of the data, and so serves under any prior."""
 
     season: int = dataclasses.field(default=1, init=False)
     regressors: tuple[str, ...] = dataclasses.field(default=(), init=False)

@@ -89,10 +89,10 @@ class Logit:
         moved = anchor + (below + above) / 4 * (np.log1p(step / below) - np.log1p(-step / above))
         return self._unless_straight(moved, values)
 
-    def inverse(self, moved: np.ndarray) -> np.ndarray:
-        """It passes the bounds by the margin at most."""
+    def inverse(self, moved: Any, xp: Any = np) -> Any:
+        """It passes the bounds by the margin at most. On the device, `xp` is `jax.numpy`."""
         anchor, below, above = self._parts
-        odds = np.expm1(np.clip(4 * ((moved - anchor) / (below + above)), -50, 50))
+        odds = xp.expm1(xp.clip(4 * ((moved - anchor) / (below + above)), -50, 50))
         return self._unless_straight(anchor + odds / (1 / below + (odds + 1) / above), moved)
 
     def log_slope(self, values: np.ndarray) -> np.ndarray:

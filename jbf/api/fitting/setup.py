@@ -210,4 +210,5 @@ def _prepared(model: Model, prior: Prior, length: int, horizon: int, host: Devic
     """Kept for the next question on a forecast. It can be large, so few are."""
     with host.entered():
         program = programs.compiled(programs.prepare, host, brief=horizon <= 1024)
-        return jax.tree.map(np.asarray, program(*host.cast((model, prior)), length, horizon))
+        given = jax.device_put(host.cast((model, prior)))
+        return jax.device_get(program(*given, length, horizon))

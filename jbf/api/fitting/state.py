@@ -15,6 +15,7 @@ from jbf.data.panel import offsets_of, runs
 from jbf.engine import programs
 from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack, take
 from jbf.engine.device import Device
+from jbf.engine.transfers import sending
 from jbf.models.histories import Histories
 from jbf.models.laws import Support
 from jbf.models.protocol import Finding, Model, Posterior, Triage, has_known_variance, implements
@@ -160,7 +161,8 @@ class FitState:
         def work(chunk: Chunk) -> Support:
             return chunk.fetch(chunk.run(programs.support))
 
-        return stack(map_chunks(self, np.arange(len(self)), work, "Forecasting"), len(self))
+        rows = np.arange(len(self))
+        return stack(map_chunks(sending(self), rows, work, "Forecasting"), len(self))
 
     def readout(self, rows: PerSeries, floor: bool) -> Readout:
         """Each repeat of a flat series' value shrinks the spread, which is otherwise a guess."""

@@ -82,7 +82,8 @@ def predict(
         floor,
         "conditional" if conditional else "marginals",
     )
-    return ForecastState(law, history, periods, verdict, paths, whole(seed, "seed", 0), limits)
+    seed = whole(seed, "seed", 0)
+    return ForecastState(law, history, periods, verdict, paths, seed, limits, device=state.device)
 
 
 def one_step(state: FitState, verdict: Verdict, future: Any) -> tuple[np.ndarray, ...]:

@@ -7,6 +7,7 @@ A law with two peaks has a jump in Q. `is_rough` finds those, and `from_cdf` int
 
 from collections.abc import Callable
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -46,13 +47,16 @@ _BELOW = np.minimum(np.arange(len(_FINE)) // 6, len(_SCORES) - 2)
 
 
 def from_quantiles(
-    seen: Float[np.ndarray, "series step node"], readout: Readout, periods: np.ndarray
-) -> Float[np.ndarray, "series step"]:
-    """The clipped mean in the user's units, from the quantiles at `NODES` on the model's scale."""
-    fine = np.einsum("shn,nf->shf", seen, _INTERPOLATION)
+    seen: Float[Any, "*series step node"], readout: Any, periods: Any, xp: Any = np
+) -> Float[Any, "*series step"]:
+    """The clipped mean in the user's units, from the quantiles at `NODES` on the model's scale.
+
+    On the device, `xp` is `jax.numpy` and `readout` is the twin of a `Readout`.
+    """
+    fine = xp.einsum("...n,nf->...f", seen, _INTERPOLATION)
     # Beside an explosive tail a cubic overshoots, and Q never leaves its neighbouring nodes.
-    fine = np.clip(fine, seen[..., _BELOW], seen[..., _BELOW + 1])
-    return np.einsum("shf,f->sh", readout.values(fine, periods), _WEIGHTS)
+    fine = xp.clip(fine, seen[..., _BELOW], seen[..., _BELOW + 1])
+    return xp.einsum("...f,f->...", readout.values(fine, periods), _WEIGHTS)
 
 
 def is_rough(seen: Float[np.ndarray, "series step node"]) -> Bool[np.ndarray, "series step"]:

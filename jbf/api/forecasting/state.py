@@ -14,6 +14,7 @@ from jbf.api.forecasting.law import PanelLaw, PathSource
 from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
 from jbf.data import Limits, Panel
 from jbf.engine.batching import stack
+from jbf.engine.device import Device
 from jbf.models.protocol import Finding
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ class ForecastState:
     """Those above the series, if they were reconciled."""
     parent: "tuple[ForecastState, Int[np.ndarray, 'level member'] | None] | None" = None
     """The forecast that this one reconciles, or adds up with these owners."""
+    device: Device | None = None
+    """That of the fit."""
 
     @property
     def ids(self) -> Shaped[np.ndarray, " series"]:

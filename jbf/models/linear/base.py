@@ -37,6 +37,7 @@ class LinearModel(Model):
     """y = intercept + the family's own columns + the regressors + normal errors."""
 
     inferences: ClassVar[tuple[str, ...]] = ("conjugate", "plugin")
+    keeps_prior_apart: ClassVar[bool] = True
 
     variance: float | None = option(None, help="The errors' variance, if it is known.", traced=True)
     discount: float = option(

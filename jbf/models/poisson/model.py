@@ -41,6 +41,7 @@ class Poisson(Model):
     kind: ClassVar[str] = "poisson"
     priors: ClassVar[tuple[type[Prior], ...]] = (Jeffreys, Gamma, About)
     takes_counts: ClassVar[bool] = True
+    keeps_prior_apart: ClassVar[bool] = True
 
     discount: float = option(
         1.0, help="The weight that a count keeps from one period to the next.", traced=True

@@ -31,6 +31,10 @@ class MixturePredictive(NamedTuple):
         """Sums of warped values have no closed form."""
         return None
 
+    def in_float32(self) -> "MixturePredictive":
+        """A CPU vectorises the warp's logarithm and exponential in float32 alone."""
+        return jax.tree.map(lambda array: array.astype(jnp.float32), self)
+
     def paths(self, key: PRNGKeyArray, count: int) -> Float[Array, "count horizon"]:
         """A path keeps one component and one σ throughout."""
         law = self.law
