@@ -10,6 +10,9 @@ from jbf.models.protocol import Prior
 def learned_prior(version: int | None = None) -> Prior:
     """The numbers of `Auto`'s default prior, which serves every season.
 
+    They are a pytree, for `Auto`'s pure functions, which load no file, and for `jbf.fit`. A changed
+    copy comes from `replace`, or from `free` and `with_free`.
+
     Args:
         version: The version of `Auto`; by default the latest.
     """

@@ -31,6 +31,7 @@ from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.recursion import Rows, Tail
 from jbf.models.arima.scaling import NOISE_FLOOR, Scaling, belief_near, scaling_of
 from jbf.models.arima.terms import Terms
+from jbf.models.likelihood import Pointwise
 from jbf.models.priors import Jeffreys, Weak
 from jbf.models.protocol import Finding, Prior
 from jbf.models.series import Future, Series
@@ -154,8 +155,7 @@ class ClosedForm:
 
     def draws(self, state: ClosedState, key: PRNGKeyArray, count: int) -> Float[Array, "1 draw _"]:
         """Independent draws, as one chain."""
-        normals = jax.random.normal(key, (1 + self.terms.count, count), state.log_jacobian.dtype)
-        offsets, sigma = self._restricted(state).draw(normals, jax.random.fold_in(key, 1))
+        offsets, sigma = self._offsets(state, key, count)
         standard = jnp.vstack([self._point(state.estimate)[:, None] + offsets, sigma])
         return jax.vmap(lambda draw: state.scaling.parameters(self.terms, draw), 1)(standard)[None]
 
@@ -170,6 +170,29 @@ class ClosedForm:
         errors, slopes = self._linearise(self._point(state.estimate), rows, blank)
         errors += slopes @ state.belief.mean
         return jnp.where(rows.counted, errors * state.scaling.spread[0], jnp.nan)
+
+    def pointwise(
+        self, state: ClosedState, series: Series, key: PRNGKeyArray, count: int
+    ) -> Pointwise:
+        """Each draw's own recursion or, by the papers' method, its regression on fixed errors."""
+        blank, point = Tail.blank(self.terms, series.values.dtype), self._point(state.estimate)
+        rows, spread = self._rows(state.scaling, blank, series), state.scaling.spread[0]
+
+        def errors_at(offset: Array) -> Array:
+            if self._linearised:
+                equation = self.terms.equation(point + offset)
+                return recursion.errors(self.terms, equation, rows, blank.errors)
+            errors, slopes = self._linearise(point, rows, blank)
+            return errors + slopes @ offset
+
+        offsets, sigma = self._offsets(state, key, count)
+        errors, scale = spread * jax.vmap(errors_at, 1)(offsets), spread * sigma[:, None]
+        return Pointwise.normal(series.values, errors[None], scale[None], rows.counted, key)
+
+    def _offsets(self, state: ClosedState, key: PRNGKeyArray, count: int) -> tuple[Array, Array]:
+        """Draws of the coefficients' distance from the estimate, and of σ."""
+        normals = jax.random.normal(key, (1 + self.terms.count, count), state.log_jacobian.dtype)
+        return self._restricted(state).draw(normals, jax.random.fold_in(key, 1))
 
     @property
     def _linearised(self) -> bool:

@@ -19,6 +19,8 @@ from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.sampled import Sampled
 from jbf.models.arima.terms import Factors, Terms
 from jbf.models.attribution import Attribution, Causes, Timeline
+
+from jbf.models.likelihood import Pointwise
 from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size, one_for_each
 from jbf.models.protocol import Finding, Inference, Model, Posterior, Prior
 from jbf.models.series import Future, Series, in_dtype_of
@@ -210,6 +212,12 @@ class ARIMA(Model):
         self, prior: Prior, posterior: Posterior, series: Series
     ) -> Float[Array, " time"]:
         return self._method.residuals(posterior, series)
+
+    def pointwise(
+        self, prior: Prior, posterior: Posterior, series: Series, key: PRNGKeyArray, count: int
+    ) -> Pointwise:
+        """A closed form's likelihood is given the first values, and that of NUTS is exact."""
+        return self._method.pointwise(posterior, series, key, count)
 
     @property
     def causes(self) -> Causes:

@@ -25,6 +25,7 @@ from jbf.models.arima.predictive import ARIMAPredictive, Components, Scenarios, 
 from jbf.models.arima.scaling import Scaling
 from jbf.models.arima.target import Target, least_noise
 from jbf.models.arima.terms import Terms
+from jbf.models.likelihood import Pointwise
 from jbf.models.protocol import Finding, Prior
 from jbf.models.series import Future, Series
 
@@ -197,6 +198,23 @@ class Sampled:
         return jnp.pad(errors, (exact.skipped(self.terms), 0), constant_values=jnp.nan)[
             : len(table)
         ]
+
+    def pointwise(
+        self, state: SampledState, series: Series, key: PRNGKeyArray, count: int
+    ) -> Pointwise:
+        """The filter's law of each value, under each of the sampler's own draws."""
+        terms, table = self.terms, state.scaling.table(series.values, series.regressors)
+        likelihood = Likelihood.of(terms, state.scaling, table, series.length)
+
+        def one(draw: Array) -> tuple[Array, ...]:
+            filtered, counted = likelihood.whiten(terms.equation(draw[:-1]))
+            errors = filtered.errors @ exact.contrast(exact.linear_part(terms, draw[:-1]))
+            parts = errors, draw[-1] * jnp.sqrt(filtered.variances), counted
+            return tuple(jnp.pad(x, (exact.skipped(terms), 0))[: len(table)] for x in parts)
+
+        *standard, counted = self._each(one, _resampled(state))
+        errors, scale = (self._by_chain(state.scaling.spread[0] * x) for x in standard)
+        return Pointwise.normal(series.values, errors, scale, counted[0], key)
 
     @property
     def _count(self) -> int:

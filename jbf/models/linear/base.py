@@ -17,6 +17,7 @@ from jbf.core.continuous import student
 from jbf.core.draws import noise_ratio
 from jbf.errors import JbfError
 from jbf.models.laws import StepLaw
+from jbf.models.likelihood import Pointwise
 from jbf.models.linear import beliefs
 from jbf.models.linear.state import Columns, LinearState, RunningMoments
 from jbf.models.priors import About, Jeffreys, Normal, NormalGamma, Weak, check_size, one_for_each
@@ -227,9 +228,23 @@ class LinearModel(Model):
     def residuals(
         self, prior: Prior, posterior: LinearState, series: Series
     ) -> Float[Array, " time"]:
-        values = jnp.pad(series.values, (self._recent, 0), constant_values=jnp.nan)
-        rows = self._rows(values, series.regressors, posterior.steps - series.length)
+        rows = self._latest_rows(posterior, series)
         return series.values - rows @ self.belief(prior, posterior).mean
+
+    def pointwise(
+        self, prior: Prior, posterior: LinearState, series: Series, key: PRNGKeyArray, count: int
+    ) -> Pointwise:
+        """Each complete row is normal about xᵀβ. A discount does not weigh it."""
+        rows = self._latest_rows(posterior, series)
+        normals = jax.random.normal(key, (len(self.parameter_names), count), rows.dtype)
+        coefs, sigma = self.belief(prior, posterior).draw(normals)
+        errors = (series.values[:, None] - rows @ coefs).T[None]
+        counted = series.observed & jnp.all(jnp.isfinite(rows), axis=1)
+        return Pointwise.normal(series.values, errors, sigma[None, :, None], counted, key)
+
+    def _latest_rows(self, posterior: LinearState, series: Series) -> Float[Array, "time coef"]:
+        values = jnp.pad(series.values, (self._recent, 0), constant_values=jnp.nan)
+        return self._rows(values, series.regressors, posterior.steps - series.length)
 
     def _rows(
         self,

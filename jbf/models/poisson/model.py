@@ -11,10 +11,18 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jbf.core.discrete.gamma import GAMMA_NORMALS, deviance, gamma_draws, gamma_quantile, log_peak
+from jbf.core.discrete.gamma import (
+    GAMMA_NORMALS,
+    deviance,
+    gamma_draws,
+    gamma_quantile,
+    log_peak,
+    poisson_draws,
+)
 from jbf.errors import JbfError
 from jbf.models.attribution import LEVEL, Attribution, Causes, Timeline
 from jbf.models.laws import Support
+from jbf.models.likelihood import Pointwise, replica_key
 from jbf.models.poisson.predictive import PoissonPredictive
 from jbf.models.poisson.state import CountState
 from jbf.models.priors import About, Gamma, Jeffreys
@@ -161,6 +169,16 @@ class Poisson(Model):
         ones = jnp.ones((len(timeline.regressors), 1), shape.dtype)
         found = Attribution.added(timeline, ones, jnp.log(shape / rate)[None], ones[:1] / shape)
         return found._replace(multiplied=jnp.asarray(True))
+
+    def pointwise(
+        self, prior: Prior, posterior: CountState, series: Series, key: PRNGKeyArray, count: int
+    ) -> Pointwise:
+        """Each count is Poisson at the drawn rate. A discount does not weigh it."""
+        counts = jnp.where(series.observed, series.values, 0)[None, None]
+        counts, rates = jnp.broadcast_arrays(counts, self.draws(prior, posterior, key, count))
+        normals = jax.random.normal(replica_key(key), rates.shape, rates.dtype)
+        log_mass = log_peak(counts) - deviance(counts, rates, rates - counts)
+        return Pointwise(log_mass, poisson_draws(normals, rates), series.observed)
 
 
 def _variance(prior: About) -> Any:

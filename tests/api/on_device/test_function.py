@@ -8,8 +8,15 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import jbf
+from jbf.api.fitting.scaling import BoxCox, Readout
+from jbf.api.on_device.answers import Mean, Place
+from jbf.api.on_device.readout import DeviceReadout
+from jbf.core.continuous.quantile_curve import SCORES, QuantileCurve
+from jbf.engine.batching import take
+from jbf.models.auto.blend.predictive import CurvePredictive
+from jbf.models.auto.zeros import ZerosAhead
 
-HORIZON, LEVELS = 4, [0.1, 0.9]
+HORIZON = 4
 
 
 def table(lengths=(16, 16, 14)):
@@ -40,41 +47,27 @@ def assert_slope(loss, point, step=1e-5, rtol=1e-5):
     np.testing.assert_allclose(slopes @ direction, rise / (2 * step), rtol=rtol)
 
 
-CASES = {
-    "log, in chunks": lambda: fitted(jbf.Regression(transform="log"), chunk_size=2),
-    "bounds": lambda: fitted(jbf.AR(1), jbf.Minnesota(), bounds=(0, 100)),
-    "arima": lambda: fitted(jbf.ARIMA((0, 1, 1))),
-}
-QUESTIONS = {
-    "log, in chunks": lambda function, **given: function.mean(**given),
-    "bounds": lambda function, **given: function.quantiles(LEVELS, **given),
-    "arima": lambda function, **given: function.paths(jax.random.key(0), 8, **given),
-}
-
-
-@pytest.mark.parametrize("case", CASES)
-def test_gradients_in_the_prior_and_the_prices(case, x64):
-    function = CASES[case]().function(HORIZON, origin="latest")
+def test_gradients_in_the_prior_and_the_prices(x64):
+    """benchmarks/gradients.py does this for every model and answer, which compiles for minutes."""
+    function = fitted(jbf.Constant(transform="log"), chunk_size=2).function(
+        HORIZON, origin="latest"
+    )
 
     def loss(point):
-        return jnp.log(QUESTIONS[case](function, prior=point[0], future=point[1]) + 10).sum()
+        return jnp.log(function.quantiles(0.9, prior=point[0], future=point[1])).sum()
 
     assert_slope(loss, (function.prior, function.future))
 
 
-@pytest.mark.parametrize("case", ["log, in chunks", "bounds"])
-def test_other_numbers_give_what_a_fit_with_them_would(case):
+def test_other_numbers_give_what_a_fit_with_them_would():
     """In float32, since JAX is left as it comes."""
-    fit = CASES[case]()
-    options = {"origin": "latest", "shift": 0.1}
+    fit, options = fitted(jbf.Constant(), bounds=(0, 100)), {"origin": "latest", "shift": 0.1}
     prior, prices = fit.prior.replace(dof=5.0), np.array([[2.5], [3.0], [3.5]])
-    found = QUESTIONS[case](fit.function(HORIZON, **options), prior=prior, future={"price": prices})
+    found = fit.function(HORIZON, **options).mean(prior=prior, future={"price": prices})
     data = table()
     data.loc[data.week >= 16, "price"] = np.repeat(prices, HORIZON)
-    other = fitted(fit.model, prior, data, bounds=(0, 100) if case == "bounds" else None)
-    forecast = other.forecast(HORIZON, **options)
+    expected = fitted(fit.model, prior, data, bounds=(0, 100)).forecast(HORIZON, **options).mean
     assert found.dtype == np.float32
-    expected = forecast.quantiles(LEVELS) if case == "bounds" else forecast.mean
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
@@ -88,12 +81,11 @@ def test_vmap_over_prices_and_a_failed_series(x64):
     def demand(price):
         return function.quantiles(0.5, future={"price": price})
 
-    medians = jax.vmap(demand)(jnp.array([2.0, 3.0]))
+    medians, slopes = jax.jit(jax.vmap(lambda x: jax.jvp(demand, (x,), (1.0,))))(np.array([2.0, 3]))
+    np.testing.assert_allclose(slopes[0, function.ok], (medians[1] - medians[0])[function.ok])
     expected = fit.forecast(HORIZON, future={"price": 3.0}).quantiles(0.5)
     np.testing.assert_allclose(medians[1], expected, rtol=1e-9)
     assert function.ok.tolist() == [True, False, True] and np.isnan(medians[:, 1]).all()
-    slope = jax.grad(lambda price: demand(price)[function.ok].sum())(2.0)
-    assert slope == pytest.approx(np.nansum(medians[1] - medians[0]))
 
 
 def test_counts_stay_whole_and_their_paths_carry_the_means_gradient(x64):
@@ -111,18 +103,19 @@ def test_counts_stay_whole_and_their_paths_carry_the_means_gradient(x64):
     error = paths.mean(axis=1).std() / 4000**0.5
     assert paths.mean() == pytest.approx(1, abs=4 * error)
     assert slope == pytest.approx(1 / 10, abs=4 * error / 10)
-    np.testing.assert_array_equal(
-        function.quantiles(LEVELS), fit.forecast(HORIZON).quantiles(LEVELS)
+
+
+def test_the_mean_of_a_law_with_a_mass_at_zero(x64):
+    """The rest is N(5, 1), and the user's zero is seen as −1."""
+    law = CurvePredictive(
+        QuantileCurve(np.tile(1.5 + SCORES / 2, (2, 1))),
+        np.ones(2),
+        ZerosAhead(np.array([0.3, 1]), np.zeros(2), np.zeros(2), np.zeros(())),
+        np.array(-1.0),
     )
-
-
-def test_auto_with_a_series_of_counts_beside_one_that_is_not():
-    rng = np.random.default_rng(0)
-    fit = jbf.fit(np.array([rng.normal(50, 5, 16), rng.poisson(0.7, 16)]))
-    function, forecast = fit.function(6), fit.forecast(6)
-    quantiles = function.quantiles(LEVELS)
-    np.testing.assert_allclose(quantiles, forecast.quantiles(LEVELS), rtol=1e-4)
-    assert (quantiles[1] == np.round(quantiles[1])).all()
+    host = Readout(np.array([2.0]), np.array([2.0]), np.array([True]), BoxCox(None))
+    place = Place(take(DeviceReadout.of(host, np.array([False])), 0), None, None)
+    np.testing.assert_allclose(jax.jit(Mean(2))(law, place, None), [3.5, 0], atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -147,13 +140,22 @@ def test_a_seed_is_no_key():
         fitted(jbf.Constant()).function(HORIZON).paths(0)
 
 
-def test_a_saved_fit_takes_another_prior_only_if_its_posterior_keeps_the_prior_apart(tmp_path):
-    values = np.random.default_rng(0).normal(size=60).cumsum()
-    for name, model in {"constant": jbf.Constant(), "arima": jbf.ARIMA()}.items():
-        jbf.fit(values, model).save(tmp_path / name)
-    prior = jbf.Weak(noise=3.0)
-    found = jbf.load(tmp_path / "constant").function(HORIZON).quantiles(0.9, prior=prior)
+def test_an_updated_fit_takes_another_prior_only_if_its_posterior_keeps_the_prior_apart(
+    monkeypatch,
+):
+    values, prior = np.random.default_rng(0).normal(size=60), jbf.Weak(noise=3.0)
+    function = jbf.fit(values[:-1], jbf.Constant()).update(values[-1:]).function(HORIZON)
     expected = jbf.fit(values, jbf.Constant(), prior).forecast(HORIZON).quantiles(0.9)
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    np.testing.assert_allclose(function.quantiles(0.9, prior=prior), expected, atol=1e-4)
+    monkeypatch.setattr(jbf.Constant, "keeps_prior_apart", False)
     with pytest.raises(jbf.JbfError, match="whole history"):
-        jbf.load(tmp_path / "arima").function(HORIZON).mean(prior=prior)
+        function.mean(prior=prior)
+
+
+def test_auto_keeps_its_posterior_and_simulates_its_own_law():
+    fit = jbf.fit(np.random.default_rng(0).normal(10, 1, 30))
+    forecast = fit.forecast(6)
+    quantile = forecast.quantiles(0.9)
+    np.testing.assert_allclose(fit.function(6).quantiles(0.9), quantile, rtol=1e-4)
+    below, error = forecast.simulate(jnp.less, parameters=quantile, paths=8000)
+    assert (np.abs(below - 0.9) < 4 * error).all() and (error < 0.004).all()

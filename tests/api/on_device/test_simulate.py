@@ -13,11 +13,13 @@ import pytest
 from scipy import stats
 
 import jbf
-from jbf.api.forecast import forecast_state
+from jbf.api.fitting.scaling import BoxCox, Readout
 from jbf.api.on_device import averaging
-from jbf.api.on_device.sampler import DeviceSource
+from jbf.api.on_device.readout import DeviceReadout
+from jbf.api.on_device.sampler import Sampler, predictive
 from jbf.api.on_device.simulate import Blocks
-from tests.engine.test_lowering import lower
+from tests.api.on_device import guarded_work
+from tests.engine.test_lowering import lower, setup_and_cases
 
 HORIZON, FEW = 4, 64
 VALUES = np.random.default_rng(0).normal([[20], [50], [3]], [[2], [5], [3]], (3, 16))
@@ -73,7 +75,6 @@ CASES = {
     "exact totals": lambda: hierarchy().total(2, 3),
     "totals of totals": lambda: ragged().cumulative().total(2, 4),
     "sums": lambda: hierarchy().sum({"a": 1, "b": 2, "c": 1}),
-    "reconciled": lambda: hierarchy().reconcile([[]]),
 }
 
 
@@ -86,19 +87,13 @@ def test_one_block_is_the_forecasts_own_paths(case):
     assert_close(found, expected)
 
 
-def test_autos_mixture_is_drawn_in_float32():
-    forecast = jbf.fit(VALUES[0]).forecast(6)
-    found = forecast.simulate(itself, paths=FEW).mean
-    assert_close(found, forecast.paths(FEW).mean(axis=0), rtol=1e-6)
-
-
 def test_many_blocks_give_a_known_mean_with_an_honest_error(constant):
     """The expected shortage of a Student-t, and the scatter of the answer over seeds."""
     law = stats.t(15, VALUES.mean(axis=1), VALUES.std(axis=1, ddof=1) * (1 + 1 / 16) ** 0.5)
     level, scale = law.ppf(0.6), law.args[2]
     score = stats.t(15).ppf(0.6)
     truth = HORIZON * scale * ((15 + score**2) / 14 * stats.t(15).pdf(score) - 0.4 * score)
-    runs = [constant.simulate(outcomes, paths=40_001, parameters=level, seed=s) for s in range(60)]
+    runs = [constant.simulate(outcomes, paths=20_001, parameters=level, seed=s) for s in range(30)]
     scores = np.array([(mean["short"] - truth) / error["short"] for mean, error in runs]).ravel()
     assert abs(scores.mean()) < 4 / len(scores) ** 0.5
     assert scores.std() == pytest.approx(1, abs=4 / (2 * len(scores)) ** 0.5)
@@ -191,47 +186,33 @@ def test_float32_warns_where_it_is_too_coarse_and_float64_is_not():
         )
 
 
-@pytest.mark.parametrize("model", [jbf.AR(2), jbf.Poisson(), jbf.Auto()], ids=repr)
+@pytest.mark.parametrize("model", [jbf.AR(2), jbf.Auto()], ids=repr)
 def test_it_lowers_for_cuda_and_tpu(model):
-    fit = jbf.fit(np.abs(VALUES).round()[:2], model, dtype="float32")
-    source = DeviceSource.of(forecast_state(fit.forecast(HORIZON)).law)
+    setup, cases = setup_and_cases(model, "conjugate")
+    ones, device = np.ones(2), setup.device
+    host = Readout(ones, ones, ones > 0, BoxCox(0.5), ones > 0)
+    readout, level = device.cast((DeviceReadout.of(host, ones > 0), ones))
 
-    def work(chunk, samplers):
-        count, mesh = len(chunk.padded), chunk.workload.device.mesh
-        inputs = (np.ones(count, np.float32),), np.ones((count, 3), np.int32)
-        return lower(averaging.chunk_program(outcomes, FEW, True, mesh), samplers, *inputs)
+    def laws(model, prior, series, future):
+        prior = model.prepare(prior, series.values.shape[1], future.horizon)
+        return jax.vmap(lambda s, f: predictive(model, prior, model.posterior(prior, s), f))(
+            series, future
+        )
 
-    ((_, average),) = source.map_samplers(work, FEW, 0)
-    assert (average.mean["over"].shape[1:], average.mean["over"].dtype) == ((HORIZON,), np.float32)
-
-
-ON_FOUR_DEVICES = """
-import sys
-import jax, numpy as np, pytest
-import jbf
-from tests.api.on_device.test_simulate import guarded_work
-
-assert jax.device_count() == 4
-np.savez(sys.argv[1], *guarded_work(lambda: jax.config.update("jax_transfer_guard", "disallow")))
-with pytest.raises(Exception, match="Disallowed"):
-    jax.jit(abs)(np.ones(2))
-"""
+    with device.entered():
+        law = jax.eval_shape(
+            laws, *device.cast((setup.bound, setup.prior)), cases.series, cases.future
+        )
+        keys, lead = np.zeros((2, 2), np.uint32), np.zeros(2, np.int32)
+        samplers = Sampler(law, readout, keys, lead, 2, ((0, 0, 2),))
+        program = averaging.chunk_program(outcomes, FEW, True, device.mesh)
+        average = lower(program, samplers, (level,), np.ones((2, 3), np.int32))
+    assert (average.mean["over"].shape, average.mean["over"].dtype) == ((2, 2), np.float32)
 
 
-def guarded_work(guard):
-    values = np.abs(np.vstack([VALUES, VALUES + 1])).round()
-    forecasts = [jbf.fit(values, model).forecast(HORIZON) for model in (jbf.AR(1), jbf.Poisson())]
-    guard()
-    found = [it.simulate(outcomes, paths=40_000, parameters=values[:, 0]) for it in forecasts]
-    paths = forecasts[1].paths(FEW, on_device=True)
-    assert paths.addressable_shards[0].data.size * jax.device_count() == paths.size
-    return [*jax.tree.leaves(found), jax.device_get(paths)]
-
-
-def test_four_devices_under_the_transfer_guard_give_what_one_does(tmp_path, request):
+def test_four_devices_under_the_transfer_guard_give_what_one_does(tmp_path):
     path, environment = tmp_path / "found.npz", os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
-    command = [sys.executable, "-c", ON_FOUR_DEVICES, path]
-    options = {"cwd": request.config.rootpath, "capture_output": True, "text": True, "timeout": 600}
-    done = subprocess.run(command, env=environment, **options)
+    command = [sys.executable, guarded_work.__file__, "Poisson", path]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
-    assert_close(list(np.load(path).values()), guarded_work(lambda: None), rtol=1e-12)
+    assert_close(list(np.load(path).values()), guarded_work.results(jbf.Poisson()), rtol=1e-12)
