@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from jbf.core.compiling import cpu_options
 from jbf.engine.device import Device
 from jbf.engine.executables import CachedProgram
+from jbf.engine.philox import philox_key
 from jbf.errors import JbfError
 from jbf.models.laws import HasMoments, HasQuickSampler, Predictive, StepLaw
 from jbf.models.protocol import Model, Posterior
@@ -125,11 +126,9 @@ class Paths:
 
 def paths(count: int, _: None, law: Predictive, key: Array) -> Float[Array, "count horizon"]:
     """The stage of drawing `count` joint paths."""
-    # Philox draws normals more than twice as fast as the default generator on a CPU.
-    key = jax.random.wrap_key_data(key, impl="philox4x32")
     if isinstance(law, HasQuickSampler):
         law = law.for_sampling()
-    return law.paths(key, count)
+    return law.paths(philox_key(key), count)
 
 
 @dataclass(frozen=True)

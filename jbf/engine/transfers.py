@@ -8,18 +8,26 @@ import jax
 from jbf.engine.batching import PerSeries, Workload
 from jbf.engine.device import Device
 from jbf.models.protocol import Model
+from jbf.models.stages import HasStages
 
 
-def send(device: Device, tree: Any, *, shared: bool = False) -> Any:
-    """Casts a chunk and puts it on the devices: split by series or, if `shared`, whole on each."""
+def place(device: Device, tree: Any, *, shared: bool = False) -> Any:
+    """Puts a chunk on the devices: split by series or, if `shared`, whole on each."""
     where = device.devices[0]
     if len(device.devices) > 1:
         where = jax.NamedSharding(device.mesh, jax.P() if shared else jax.P("series"))
-    return jax.device_put(device.cast(tree), where)
+    return jax.device_put(tree, where)
+
+
+def send(device: Device, tree: Any, *, shared: bool = False) -> Any:
+    """Casts a chunk, and places it."""
+    return place(device, device.cast(tree), shared=shared)
 
 
 def sending(workload: Workload) -> Any:
     """The same workload, whose chunks find their inputs on the devices."""
+    if isinstance(workload.model, HasStages) and workload.device.is_one_cpu:
+        return workload  # Its stages share the host's memory, and are remembered by their owner.
     return _Sending(workload)
 
 

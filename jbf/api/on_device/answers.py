@@ -15,6 +15,7 @@ from jbf.api.forecasting import clipped_mean
 from jbf.api.on_device.readout import DeviceReadout
 from jbf.api.on_device.sampler import steps_of
 from jbf.core.continuous.quantile_curve import Hurdle
+from jbf.engine.philox import philox_key
 from jbf.models.laws import HasMean, Predictive, StepLaw
 
 
@@ -74,7 +75,7 @@ class Paths:
     def __call__(
         self, law: Predictive, place: Place, bits: UInt32[Array, " 2"]
     ) -> Float[Array, "path step"]:
-        key, readout = jax.random.wrap_key_data(place.key ^ bits, impl="philox4x32"), place.readout
+        key, readout = philox_key(place.key ^ bits), place.readout
         seen = steps_of(law.paths(key, self.count), place.lead, self.horizon)
         if readout.whole is not None and isinstance(steps := law.marginals(), HasMean):
             mean = steps_of(steps.mean(), place.lead, self.horizon)

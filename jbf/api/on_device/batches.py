@@ -16,6 +16,8 @@ from jbf.engine.batching import Chunk, PerSeries, map_chunks, take
 from jbf.models.protocol import Model, Posterior, Prior
 from jbf.models.series import Future, Series
 
+_FEWEST_AT_ONCE = 16
+
 
 class Member(NamedTuple):
     """One series of a batch."""
@@ -80,10 +82,14 @@ def batches_of(law: ModelLaw) -> list[Batch]:
     def work(chunk: Chunk) -> Any:
         posteriors = chunk.run(posterior) if state.model.window else chunk.known
         each = chunk.fetch((posteriors, state.device.cast(law.future(chunk))))
-        return Shape(chunk.length, chunk.horizon, len(chunk.padded)), chunk.arguments, each
+        size = state.device.chunk_size or max(len(chunk.padded), _FEWEST_AT_ONCE)
+        return Shape(chunk.length, chunk.horizon, size), chunk.arguments, each
 
     alike: dict[Any, list[Any]] = {}
-    pieces = map_chunks(state, law.rows, work, "Fitting", horizons=law.lead + law.horizon)
+    # With room for paths, a chunk's horizon is padded least.
+    pieces = map_chunks(
+        state, law.rows, work, "Fitting", horizons=law.lead + law.horizon, per_step=1
+    )
     for rows, (shape, arguments, each) in pieces:
         kind = shape, jax.tree.structure(arguments[0])
         alike.setdefault(kind, []).append((rows, each, arguments))

@@ -13,12 +13,15 @@ from jbf.api.forecasting.law import PathSource, Pieces
 from jbf.api.forecasting.model_law import ModelLaw
 from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
 from jbf.api.on_device.readout import DeviceReadout
+from jbf.engine import programs
 from jbf.engine.batching import Chunk, map_chunks, take
-from jbf.engine.transfers import send, sending
+from jbf.engine.philox import philox_key
+from jbf.engine.transfers import place, send, sending
 from jbf.errors import JbfError
 from jbf.models.laws import HasQuickSampler, HasRoughSampler, Predictive
 from jbf.models.protocol import Model, Posterior
 from jbf.models.series import Future
+from jbf.models.stages import HasStages
 
 Cut = tuple[int | None, int, int]
 """The step from which to add up, or None not to; and the range of the steps that are kept."""
@@ -70,7 +73,7 @@ class Sampler:
         def draw(block: Any) -> Array:
             # Philox gives unrelated streams for any two keys, however close.
             key = self.key + jnp.array([0, 1], jnp.uint32) * jnp.asarray(block, jnp.uint32)
-            seen = law.paths(jax.random.wrap_key_data(key, impl="philox4x32"), count)
+            seen = law.paths(philox_key(key), count)
             seen = steps_of(seen, self.lead, self.horizon).astype(self.readout.scale.dtype)
             paths = self.readout.never_falling(self.readout.values(seen))
             for start, first, stop in self.cuts:
@@ -119,9 +122,10 @@ class DeviceSource(NamedTuple):
         readout, reach = DeviceReadout.of_law(law), law.lead + law.horizon
         leads = law.lead.astype(np.int32) if law.lead.any() else None
         state.setup.limits.check("result_values", count * int(reach.max()), "Paths x horizon")
+        task = programs.predictive if isinstance(state.model, HasStages) else predictive
 
         def with_sampler(chunk: Chunk) -> Any:
-            laws = chunk.run(predictive, send(state.device, law.future(chunk)))
+            laws = place(state.device, chunk.run(task, send(state.device, law.future(chunk))))
             own, lead = take((readout, leads), chunk.padded)
             own, keys, lead = send(state.device, (own, state.keys(chunk.padded, seed), lead))
             return work(chunk, Sampler(laws, own, keys, lead, law.horizon, self.cuts))

@@ -19,7 +19,6 @@ from jbf.models.arima.predictive import ARIMAPredictive
 from jbf.models.arima.sampled import Sampled
 from jbf.models.arima.terms import Factors, Terms
 from jbf.models.attribution import Attribution, Causes, Timeline
-
 from jbf.models.likelihood import Pointwise
 from jbf.models.priors import Jeffreys, NormalGamma, Weak, check_size, one_for_each
 from jbf.models.protocol import Finding, Inference, Model, Posterior, Prior

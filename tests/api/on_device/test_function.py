@@ -1,5 +1,7 @@
 """A panel's function against `Forecast`, and its gradients against finite differences."""
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -100,7 +102,7 @@ def test_counts_stay_whole_and_their_paths_carry_the_means_gradient(x64):
 
     slope, paths = jax.jit(jax.grad(drawn, has_aux=True))(2.0)
     assert paths.shape == (4000, HORIZON) and (paths == np.round(paths)).all()
-    error = paths.mean(axis=1).std() / 4000**0.5
+    error = float(paths.mean(axis=1).std()) / 4000**0.5
     assert paths.mean() == pytest.approx(1, abs=4 * error)
     assert slope == pytest.approx(1 / 10, abs=4 * error / 10)
 
@@ -140,16 +142,19 @@ def test_a_seed_is_no_key():
         fitted(jbf.Constant()).function(HORIZON).paths(0)
 
 
-def test_an_updated_fit_takes_another_prior_only_if_its_posterior_keeps_the_prior_apart(
-    monkeypatch,
-):
+def test_an_updated_fit_takes_another_prior_only_if_its_posterior_keeps_the_prior_apart():
+    class Entangled(jbf.Constant):
+        keeps_prior_apart: ClassVar[bool] = False
+
     values, prior = np.random.default_rng(0).normal(size=60), jbf.Weak(noise=3.0)
-    function = jbf.fit(values[:-1], jbf.Constant()).update(values[-1:]).function(HORIZON)
+    apart, entangled = (
+        jbf.fit(values[:-1], model).update(values[-1:]).function(HORIZON)
+        for model in (jbf.Constant(), Entangled())
+    )
     expected = jbf.fit(values, jbf.Constant(), prior).forecast(HORIZON).quantiles(0.9)
-    np.testing.assert_allclose(function.quantiles(0.9, prior=prior), expected, atol=1e-4)
-    monkeypatch.setattr(jbf.Constant, "keeps_prior_apart", False)
+    np.testing.assert_allclose(apart.quantiles(0.9, prior=prior), expected, atol=1e-4)
     with pytest.raises(jbf.JbfError, match="whole history"):
-        function.mean(prior=prior)
+        entangled.mean(prior=prior)
 
 
 def test_auto_keeps_its_posterior_and_simulates_its_own_law():
