@@ -1,9 +1,23 @@
 """Names that are imported when they are first used (PEP 562)."""
 
+import gc
 import importlib
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from types import ModuleType
 from typing import Any
+
+
+def load(module: str) -> ModuleType:
+    """Imports with the collector paused: JAX alone makes 200,000 objects and almost no garbage."""
+    pausing = module not in sys.modules and gc.isenabled()
+    if pausing:
+        gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        if pausing:
+            gc.enable()
 
 
 def exports(
@@ -14,10 +28,10 @@ def exports(
 
     def find(name: str) -> Any:
         if name in submodules:
-            return importlib.import_module(f"{namespace}.{name}")
+            return load(f"{namespace}.{name}")
         if name not in homes:
             raise AttributeError(f"module {namespace!r} has no attribute {name!r}")
-        value = getattr(importlib.import_module(homes[name]), name)
+        value = getattr(load(homes[name]), name)
         setattr(sys.modules[namespace], name, value)
         return value
 
@@ -28,6 +42,6 @@ def deferred(module: str, name: str) -> Callable[..., Any]:
     """A function of a module that is not imported until the function is called."""
 
     def call(*arguments: Any, **options: Any) -> Any:
-        return getattr(importlib.import_module(module), name)(*arguments, **options)
+        return getattr(load(module), name)(*arguments, **options)
 
     return call

@@ -17,7 +17,7 @@ from jbf.engine import buckets, programs
 from jbf.engine.chunk_stages import ChunkStages
 from jbf.engine.device import Device
 from jbf.engine.progress import progress
-from jbf.engine.staging import ChunkRunner
+from jbf.engine.staging import ChunkRunner, rehearsal
 from jbf.models.protocol import Model
 from jbf.models.stages import HasStages
 
@@ -70,8 +70,12 @@ class Chunk:
     horizon: int
     brief: bool
     """Whether all the work of this shape takes less time than optimising its program would."""
-    _prepare: Callable[[], tuple[Any, Any]]
-    _stages: ChunkStages | None
+    _prepare: Any
+    """The cached function that makes the `arguments`."""
+    _runner: ChunkRunner | None
+    """For a model that runs in stages here."""
+    _leads: bool
+    """Whether it is the first of its shape, whose programs may have to compile."""
 
     @property
     def arguments(self) -> tuple[Any, Any]:
@@ -81,16 +85,19 @@ class Chunk:
 
     def run(self, task: programs.Task, *each: Any) -> Any:
         """The task on each padded series. `each` has their arguments; results stay on device."""
-        arguments, each = self.arguments, self.workload.device.spread(each)
-        if self._stages is None:
-            return self.call(programs.run, task, *arguments, self.known, *each)
-        model, prior, *each = _on_host((*arguments, *each))  # type: ignore[assignment]
-        return self._stages.run(task, model, prior, lambda: _on_host(self.known), *each)
+        each = self.workload.device.spread(each)
+        if self._runner is None:
+            return self.call(programs.run, task, *self.arguments, self.known, *each)
+        if self._leads:
+            with rehearsal():
+                results = self._in_stages(task, self._prepare.__wrapped__(), each)
+            if task is programs.marginals:  # A quantile is nearly always asked for next.
+                self._compiled(programs.quantile).start(results, self.workload.device.cast(0.5))
+        return self._in_stages(task, self.arguments, each)
 
     def call(self, program: Any, *arguments: Any) -> Any:
         """One of the `programs`, compiled to suit the device and the amount of work."""
-        device, windowed = self.workload.device, bool(self.workload.model.window)
-        return programs.compiled(program, device, brief=self.brief, windowed=windowed)(*arguments)
+        return self._compiled(program)(*arguments)
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""
@@ -106,6 +113,16 @@ class Chunk:
     def known(self) -> Any:
         """The series' posteriors or, under a model with a window, their values."""
         return self.workload.device.spread(self.workload.known(self.padded, self.length))
+
+    def _compiled(self, program: Any) -> Any:
+        device, windowed = self.workload.device, bool(self.workload.model.window)
+        return programs.compiled(program, device, brief=self.brief, windowed=windowed)
+
+    def _in_stages(self, task: programs.Task, arguments: tuple[Any, Any], each: Any) -> Any:
+        assert self._runner is not None
+        key, series = (self.length, self.padded.tobytes()), lambda: _on_host(self.known)
+        stages = ChunkStages(self._runner, self.workload, key, series, *_on_host(arguments))
+        return stages.run(task, *_on_host(each))
 
 
 def map_chunks(
@@ -205,17 +222,16 @@ def _chunks(
         size = device.chunk(alike, footprint, windowed=bool(bound.window))
         size = 1 if staged and alike <= _ALONE else size
         prepare = functools.cache(functools.partial(workload.arguments, length, horizon, model))
-        brief = alike <= 64 and (staged or alike * footprint < _BRIEF) and not model.samples
-        if staged:
-            brief &= alike * length < _BRIEF_VALUES
+        is_small = alike * length < _BRIEF_VALUES if staged else alike * footprint < _BRIEF
+        brief = alike <= 64 and is_small and not model.samples
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
             runner = ChunkRunner(device, len(own), int(horizons[own].max()), alike, brief)
-            stages = (
-                ChunkStages(runner, workload, filled, length, first=not begin) if staged else None
+            shape = length, horizon, brief
+            yield Chunk(
+                workload, own, filled, *shape, prepare, runner if staged else None, not begin
             )
-            yield Chunk(workload, own, filled, length, horizon, brief, prepare, stages)
 
 
 def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...], PerSeries]]:

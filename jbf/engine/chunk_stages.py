@@ -6,65 +6,57 @@ from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Int
 
 from jbf.engine import programs
 from jbf.engine.memo import remembered
-from jbf.engine.staging import ChunkRunner
+from jbf.engine.staging import ChunkRunner, rehearsing
+from jbf.models.laws import Predictive
 from jbf.models.series import Future, Series
-from jbf.models.stages import Runner, Stage
+from jbf.models.stages import Stage
 
 
 @dataclasses.dataclass(frozen=True)
 class ChunkStages:
-    """`owner` is the fit whose series these `rows` are."""
+    """The series that `key` stands for among those of `owner`, a fit, under a model and a prior."""
 
     runner: ChunkRunner
     owner: Any
-    rows: Int[np.ndarray, " series"]
-    length: int
-    first: bool
-    """Whether it is the first chunk of its shape, whose programs may have to compile."""
+    key: tuple[Any, ...]
+    series: Callable[[], Series]
+    model: Any
+    prior: Any
 
-    def run(
-        self, task: programs.Task, model: Any, prior: Any, series: Callable[[], Series], *each: Any
-    ) -> Any:
+    def run(self, task: programs.Task, *each: Any) -> Any:
         """What `programs.run` gives. A task that has no stages reads the staged posterior."""
+        run = self.runner
         if task is programs.totals:
             return None
+        if task is programs.pooling_statistics:
+            return self.model.in_stages(run).pooling_statistics(self.prior, self.series())
+        if task is programs.predictive:
+            return self._predictive(*each)
+        if task is programs.marginals:
+            return self._predictive(*each).marginals()
+        if isinstance(task, programs.Paths):
+            future, keys = each
+            return run(Stage(programs.paths, (task.count,)), None, self._predictive(future), keys)
+        stage = Stage(_task, (task,), light=True)
+        return run(stage, (self.model, self.prior), self._posterior(), *each)
 
-        def kept(run: Runner, key: tuple, compute: Callable[[], Any]) -> Any:
-            sizes = jax.tree.structure(prior), self.runner.brief, self.length, self.rows.tobytes()
-            parts = -(-self.runner.alike // len(self.rows))
-            if run is not self.runner:
-                return compute()
-            return remembered(self.owner, (*key, *sizes), parts, compute)
+    def _posterior(self) -> Any:
+        stages = self.model.in_stages(self.runner)
+        return self._kept((), lambda: stages.posterior(self.prior, self.series()))
 
-        def posterior(run: Runner) -> Any:
-            return kept(run, (), lambda: model.in_stages(run).posterior(prior, series()))
+    def _predictive(self, future: Future) -> Predictive:
+        stages = self.model.in_stages(self.runner)
+        key = self.runner.steps, *(np.asarray(part).tobytes() for part in future[:2])
+        return self._kept(key, lambda: stages.predictive(self.prior, self._posterior(), future))
 
-        def predictive(run: Runner, future: Future) -> Any:
-            known = (np.asarray(part).tobytes() for part in (future.regressors, future.shift))
-            key = self.runner.steps, *known
-            return kept(
-                run, key, lambda: model.in_stages(run).predictive(prior, posterior(run), future)
-            )
-
-        def work(run: Any) -> Any:
-            if task is programs.pooling_statistics:
-                return model.in_stages(run).pooling_statistics(prior, series())
-            if task is programs.predictive:
-                return predictive(run, *each)
-            if task is programs.marginals:
-                return predictive(run, *each).marginals()
-            if isinstance(task, programs.Paths):
-                future, keys = each
-                return run(
-                    Stage(programs.paths, (task.count,)), None, predictive(run, future), keys
-                )
-            return run(Stage(_task, (task,), light=True), (model, prior), posterior(run), *each)
-
-        return self.runner.rehearsed(work) if self.first else work(self.runner)
+    def _kept(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+        if rehearsing.get():
+            return compute()
+        key = (*key, *self.key, jax.tree.structure(self.prior), self.runner.brief)
+        return remembered(self.owner, key, -(-self.runner.alike // self.runner.series), compute)
 
 
 def _task(task: programs.Task, shared: tuple[Any, Any], *own: Any) -> Any:

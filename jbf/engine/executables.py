@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
 from jbf.engine import cache
@@ -28,6 +29,7 @@ class _Entry(NamedTuple):
     results: Any
     """Their shapes, which are known long before the program is ready."""
     program: Future
+    source: Path | None
 
 
 class CachedProgram:
@@ -43,25 +45,33 @@ class CachedProgram:
 
     def start(self, *arguments: Any) -> Any:
         """Begins to compile for arguments of these shapes, and gives the shapes of the results."""
-        return self._entry(arguments).results
+        return self._entry(self._signature(arguments), arguments).results
 
     def executable(self, *arguments: Any) -> jax.stages.Compiled:
         """The program for these arguments. It takes those that are not static."""
-        return self._entry(arguments).program.result()
+        signature = self._signature(arguments)
+        entry = self._entry(signature, arguments)
+        if entry.program.exception() and entry.source:  # A whole file that JAX would not load.
+            entry = self._entries[signature] = self._lower(arguments, entry.source)
+        if entry.program.exception():  # It may have run out of memory, and do better next time.
+            self._entries.pop(signature, None)
+        return entry.program.result()
 
     def _traced(self, arguments: tuple[Any, ...]) -> list[Any]:
         return [it for place, it in enumerate(arguments) if place not in self._static]
 
-    def _entry(self, arguments: tuple[Any, ...]) -> _Entry:
+    def _signature(self, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
         leaves, structure = jax.tree.flatten(self._traced(arguments))
-        shapes = tuple((it.shape, it.dtype, it.weak_type) for it in map(jax.typeof, leaves))
         constants = tuple(arguments[place] for place in self._static)
-        signature = (constants, structure, shapes, jax.dtypes.canonicalize_dtype(float))
+        shapes = tuple(map(_type_of, leaves))
+        return constants, structure, shapes, jax.dtypes.canonicalize_dtype(float)
+
+    def _entry(self, signature: tuple[Any, ...], arguments: tuple[Any, ...]) -> _Entry:
         if (entry := self._entries.get(signature)) is None:
             with self._tracing:
                 if (entry := self._entries.get(signature)) is None:
                     path = self._path(signature)
-                    entry = (path and _read(path)) or self._compile(arguments, path)
+                    entry = (path and _read(path)) or self._lower(arguments, path)
                     self._entries[signature] = entry
         return entry
 
@@ -71,7 +81,9 @@ class CachedProgram:
         name = folder and fingerprint((self._function, signature, options))
         return folder / f"{self._function.__name__}-{name}" if folder and name else None
 
-    def _compile(self, arguments: tuple[Any, ...], path: Path | None) -> _Entry:
+    def _lower(self, arguments: tuple[Any, ...], path: Path | None) -> _Entry:
+        """Traces the program here, and compiles it in the background."""
+
         # A program that came from JAX's cache serialises without its code. A fresh name avoids it.
         def named(*given: Any) -> Any:
             return self._function(*given)
@@ -91,30 +103,43 @@ class CachedProgram:
                     _write(path, program)
             return program
 
-        background = ThreadPoolExecutor(1)
-        entry = _Entry(lowered.out_info, background.submit(finish))
-        background.shutdown(wait=False)
-        return entry
+        return _Entry(lowered.out_info, _in_background(finish), None)
+
+
+def _type_of(leaf: Any) -> tuple[Any, ...]:
+    if type(leaf) is np.ndarray:  # Most are, and this is ten times quicker.
+        return leaf.shape, leaf.dtype, False
+    found = jax.typeof(leaf)
+    return found.shape, found.dtype, found.weak_type
 
 
 def _write(path: Path, program: jax.stages.Compiled) -> None:
     with contextlib.suppress(ValueError, TypeError, pickle.PicklingError):
-        body = pickle.dumps(serialize(program))
+        shapes = [(it.shape, it.dtype) for it in jax.tree.leaves(program.out_info)]
+        body = pickle.dumps((shapes, *serialize(program)))
         cache.store(path, hashlib.sha256(body).digest() + body)
 
 
 def _read(path: Path) -> _Entry | None:
-    """The program in a file, or None if it is absent or damaged."""
-    with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
+    """The program in a file, loading in the background, or None if it is absent or damaged."""
+    try:
         content = path.read_bytes()
-        if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
-            with contextlib.suppress(OSError):
-                path.touch()  # The cache drops what has gone unused for longest.
-            # Unless it is told, JAX loads onto its default backend, which may be an accelerator.
-            cpu = jax.local_devices(backend="cpu")[0]
-            code, inputs, outputs = pickle.loads(content[_DIGEST:])
-            program = deserialize_and_load(code, inputs, outputs, cpu.client, [cpu])
-            ready: Future = Future()
-            ready.set_result(program)
-            return _Entry(program.out_info, ready)
-    return None
+    except OSError:
+        return None
+    if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
+        return None
+    with contextlib.suppress(OSError):
+        path.touch()  # The cache drops what has gone unused for longest.
+    shapes, code, inputs, outputs = pickle.loads(content[_DIGEST:])
+    # Unless it is told, JAX loads onto its default backend, which may be an accelerator.
+    cpu = jax.local_devices(backend="cpu")[0]
+    program = _in_background(lambda: deserialize_and_load(code, inputs, outputs, cpu.client, [cpu]))
+    return _Entry(outputs.unflatten(jax.ShapeDtypeStruct(*it) for it in shapes), program, path)
+
+
+def _in_background(work: Callable[[], Any]) -> Future:
+    thread = ThreadPoolExecutor(1)
+    try:
+        return thread.submit(work)
+    finally:
+        thread.shutdown(wait=False)

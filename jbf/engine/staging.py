@@ -1,8 +1,10 @@
 """Runs a model's stages on a chunk, each as a program of its own and in blocks of fixed shapes."""
 
+import contextlib
+import contextvars
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -14,6 +16,18 @@ from jbf.models.stages import Runner, Stage, Steps
 
 _STEPS = 6
 _MANY = 4096  # Series from which even a light stage is worth optimising.
+
+rehearsing = contextvars.ContextVar("rehearsing", default=False)
+
+
+@contextlib.contextmanager
+def rehearsal() -> Iterator[None]:
+    """Inside it, a stage only begins to compile, and gives zeros. So all compile side by side."""
+    token = rehearsing.set(True)
+    try:
+        yield
+    finally:
+        rehearsing.reset(token)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,8 +41,6 @@ class ChunkRunner(Runner):
     alike: int = 1
     """How many series of the whole panel go through the same programs."""
     brief: bool = True
-    rehearsing: bool = False
-    """Whether only to start compiling, and give zeros for results."""
 
     def __call__(self, stage: Stage, shared: Any, *own: Any) -> Any:
         return self._in_batches(programs.each_series, stage, shared, own)
@@ -37,25 +49,22 @@ class ChunkRunner(Runner):
         return self._in_batches(programs.each_case, stage, shared, own)
 
     def once(self, stage: Stage, *shared: Any) -> Any:
+        if rehearsing.get():
+            return self.call(programs.once, stage, *shared)
         return _once(self, stage, _ByValue(shared))
 
     def by_steps(self, work: Callable[[Steps, Any], Any], horizon: int, own: Any) -> Any:
         results = []
-        for begin in range(0, 1 if self.rehearsing else self.steps or horizon, _STEPS):
+        for begin in range(0, 1 if rehearsing.get() else self.steps or horizon, _STEPS):
             steps = np.minimum(np.arange(begin, begin + _STEPS, dtype=np.int32), horizon - 1)
             results.append(work(steps, jax.tree.map(lambda x, at=steps: x[:, at], own)))
         return self._joined(results, horizon, axis=1)
-
-    def rehearsed(self, work: Callable[[Runner], Any]) -> Any:
-        """The work's result. All its stages are traced first, so that they compile side by side."""
-        work(dataclasses.replace(self, rehearsing=True))
-        return work(self)
 
     def call(self, program: Any, stage: Stage, *arguments: Any) -> Any:
         """One program. Its results are NumPy arrays, which cost nothing to cut up."""
         brief = self.brief or (stage.light and self.alike < _MANY)
         compiled = programs.compiled(program, self.device, brief=brief, windowed=True)
-        if self.rehearsing:
+        if rehearsing.get():
             return jax.tree.map(
                 lambda x: _zeros(x.shape, x.dtype), compiled.start(stage, *arguments)
             )
@@ -67,7 +76,7 @@ class ChunkRunner(Runner):
         if batch is None or batch >= size:
             return self.call(program, stage, shared, *own)
         results = []
-        for begin in range(0, 1 if self.rehearsing else self.series, batch):
+        for begin in range(0, 1 if rehearsing.get() else self.series, batch):
             some = jax.tree.map(lambda x, at=begin: x[at : at + batch], own)
             results.append(self.call(program, stage, shared, *some))
         return self._joined(results, size, axis=0)
@@ -77,7 +86,7 @@ class ChunkRunner(Runner):
 
         def join(*parts: np.ndarray) -> np.ndarray:
             shape = parts[0].shape
-            if self.rehearsing:
+            if rehearsing.get():
                 return _zeros((*shape[:axis], size, *shape[axis + 1 :]), parts[0].dtype)
             spare = parts[-1:] * (-(-size // shape[axis]) - len(parts))
             return np.concatenate([*parts, *spare], axis)[(slice(None),) * axis + (slice(size),)]

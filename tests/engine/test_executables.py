@@ -30,7 +30,7 @@ def run(tmp_path, monkeypatch):
 
 
 def forbid_compiling(monkeypatch):
-    monkeypatch.setattr(CachedProgram, "_compile", lambda *_: pytest.fail("It was not loaded."))
+    monkeypatch.setattr(CachedProgram, "_lower", lambda *_: pytest.fail("It was not loaded."))
 
 
 @pytest.mark.parametrize("field", ["flags", "Features"])
@@ -85,6 +85,12 @@ def test_a_damaged_entry_is_made_again(run):
     for damaged in (b"", whole[:100], whole[:-9] + b"123456789"):
         entry.write_bytes(damaged)
         assert run() == [entry] and entry.read_bytes() != damaged
+
+
+def test_a_whole_entry_that_will_not_load_is_made_again(run, monkeypatch):
+    run()
+    monkeypatch.setattr("jbf.engine.executables.deserialize_and_load", lambda *_: 1 / 0)
+    assert len(run()) == 1
 
 
 @pytest.mark.filterwarnings("ignore:Error writing persistent")

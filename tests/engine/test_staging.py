@@ -9,7 +9,7 @@ import jbf
 from jbf.engine import buckets, memo
 from jbf.engine.device import Device
 from jbf.engine.executables import CachedProgram
-from jbf.engine.staging import ChunkRunner
+from jbf.engine.staging import ChunkRunner, rehearsal
 from jbf.models.stages import INLINE, Stage
 
 
@@ -35,7 +35,9 @@ def pipeline(run, table, horizon):
 def test_blocks_and_padding_change_nothing(series, steps):
     tables = np.random.default_rng(0).integers(9, size=(8, 3, 8, 2)).astype(np.float32)
     runner = ChunkRunner(Device.of("cpu", "float32"), series, steps)
-    found = runner.rehearsed(lambda run: pipeline(run, tables, 8))
+    with rehearsal():
+        assert pipeline(runner, tables, 8).shape == (8, 8)
+    found = pipeline(runner, tables, 8)
     wanted = np.array([pipeline(INLINE, table, 8) for table in tables])
     assert found.shape == (8, 8)
     np.testing.assert_array_equal(wanted, 2 * tables[:, 0].sum(axis=-1) + np.arange(8))

@@ -12,6 +12,7 @@ from jbf.api.fitting.scaling import Readout
 from jbf.api.fitting.state import FitState
 from jbf.api.forecasting import clipped_mean
 from jbf.api.forecasting.law import Moments, PanelLaw, PathWork, Pieces, Steps
+from jbf.core.continuous.quantile_curve import QuantileCurve
 from jbf.engine import programs
 from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack
 from jbf.errors import JbfError
@@ -175,10 +176,13 @@ class ModelLaw(PanelLaw):
         """From the quantiles at `nodes`. The few laws that need their CDF go in small batches."""
         device, periods = self.state.setup.device, self._periods[:, None]
         mean = clipped_mean.from_quantiles(nodes, self._readout(chunk.rows), periods)
+        if isinstance(laws, QuantileCurve):  # It may bend, but never jumps.
+            return mean
         whole = np.broadcast_to(self._whole, (len(self.state), 1))[chunk.rows]
         rough = clipped_mean.is_rough(nodes) & ~whole
         waiting = np.flatnonzero(rough.any(axis=1))
-        size = min(len(chunk.padded), _ROUGH_BATCH * len(device.devices))
+        size = _ROUGH_BATCH * len(device.devices)
+        size = len(chunk.padded) if len(chunk.padded) <= 4 * size else size
 
         def refined(own: np.ndarray) -> Steps:
             some = device.spread(jax.tree.map(lambda leaf: np.asarray(leaf)[own], laws))
