@@ -1,4 +1,7 @@
-"""What a user waits for: whole processes, from a CSV to a CSV, beside a statsforecast script."""
+"""What a user waits for: whole processes, from a CSV to a CSV, beside a statsforecast script.
+
+It also counts the programs that one forecast compiles, and those that four more horizons add.
+"""
 
 import argparse
 import os
@@ -25,16 +28,43 @@ if __name__ == "__main__":
     table = pd.read_csv(source, parse_dates=["ds"])
     engine.forecast(df=table, h=int(horizon), level=[90]).to_csv(target, index=False)
 """
+SCRIPT = """
+import sys
+
+import jbf
+
+source, target, horizon = sys.argv[1:]
+jbf.fit(source).forecast(int(horizon)).to_frame().write_csv(target)
+"""
+HORIZONS = """
+import sys
+
+import jax
+
+import jbf
+
+events = []
+jax.monitoring.register_event_duration_secs_listener(lambda name, *_, **__: events.append(name))
+fit = jbf.fit(sys.argv[1])
+for horizons in ([18], [6, 12, 30, 48]):
+    events.clear()
+    for horizon in horizons:
+        fit.forecast(horizon).to_frame()
+    print(sum("backend_compile" in name for name in events))
+"""
+
+
+def environment(cache: Path | str) -> dict[str, str]:
+    kept = {name: it for name, it in os.environ.items() if "COMPILATION_CACHE" not in name}
+    return kept | {"JBF_CACHE_DIR": str(cache)}
 
 
 def timed(command: list, cache: Path, repeats: int = 1) -> tuple[float, float]:
     """The wall and CPU seconds of the quickest run."""
-    environment = {name: it for name, it in os.environ.items() if "COMPILATION_CACHE" not in name}
-    environment["JBF_CACHE_DIR"] = str(cache)
-    runs = []
+    runs, settings = [], environment(cache)
     for _ in range(repeats):
         began, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run(list(map(str, command)), env=environment, capture_output=True, check=True)
+        subprocess.run(list(map(str, command)), env=settings, capture_output=True, check=True)
         spent = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
         runs.append((time.perf_counter() - began, spent))
     return min(runs)
@@ -70,6 +100,17 @@ def main() -> None:
             own.append(f"device.platform={options.device}")
             row(f"{count:,} series, empty cache", timed(own, cache), peer)
             row(f"{count:,} series, warm cache", timed(own, cache, 3), peer)
+            if count == 1:
+                own = [sys.executable, "-c", SCRIPT, source, target, HORIZON]
+                row("A Python script, first run", timed(own, folder / "script"), peer)
+                row("A Python script, later runs", timed(own, folder / "script", 3), peer)
+        for count in (1, 300):
+            panel[panel.unique_id.between(700, 699 + count)].to_csv(source, index=False)
+            command = [sys.executable, "-c", HORIZONS, str(source)]
+            first, more = subprocess.check_output(command, env=environment(""), text=True).split()
+            print(
+                f"\n{count} series: {first} programs for a forecast, {more} for four more horizons."
+            )
 
 
 if __name__ == "__main__":

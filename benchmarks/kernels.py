@@ -5,14 +5,15 @@ loop's body once and a transcendental function as one operation, so the shares a
 """
 
 import argparse
+from unittest import mock
 
 import jax
 import numpy as np
 from ar_speed import simulate, timed
+from everyday_speed import auto, simulated
 
 import jbf
-from jbf.engine import programs
-from jbf.engine.batching import Chunk
+from jbf.engine.executables import CachedProgram
 
 
 def machine_rates() -> tuple[float, float]:
@@ -24,61 +25,58 @@ def machine_rates() -> tuple[float, float]:
 
 
 def calls_made(work) -> dict:
-    """The first call of each program that `work` runs: its chunk, the program and its arguments."""
-    calls, call = {}, Chunk.call
+    """The first call of each program that `work` runs, as the executable and its arguments."""
+    calls, call = {}, CachedProgram.__call__
 
-    def record(chunk, program, *arguments):
-        task = arguments[0] if program is programs.run else program
-        name = getattr(task, "__name__", type(task).__name__).lower()
-        calls.setdefault(name, (chunk, program, arguments))
-        return call(chunk, program, *arguments)
+    def record(program, *arguments):
+        first = getattr(arguments[0], "function", arguments[0])
+        name = getattr(
+            first, "__name__", "paths" if callable(first) else program._function.__name__
+        )
+        calls.setdefault(name, (program.executable(*arguments), program._traced(arguments)))
+        return call(program, *arguments)
 
-    Chunk.call = record
-    try:
+    with mock.patch.object(CachedProgram, "__call__", record):
         work()
-    finally:
-        Chunk.call = call
     return calls
 
 
-def measure(chunk: Chunk, program, arguments) -> tuple[float, dict]:
-    device = chunk.workload.device
-    windowed = bool(chunk.workload.model.window)
-    compiled = programs.compiled(program, device, brief=chunk.brief, windowed=windowed)
-    with device.entered():
-        seconds = timed(lambda: jax.block_until_ready(compiled(*arguments)), 10)[1]
-        return seconds, compiled.lower(*arguments).compile().cost_analysis()
+def measure(executable, arguments) -> tuple[float, dict]:
+    with jax.enable_x64(True):
+        seconds = timed(lambda: jax.block_until_ready(executable(*arguments)), 10)[1]
+    return seconds, executable.cost_analysis()
+
+
+def regression_operations(arguments) -> int:
+    """XLA counts the rounds' loop once, so these are by hand: two Gram products, four inverses."""
+    prior, series = arguments
+    columns, (count, length) = len(prior.table.kind), series.values.shape
+    return count * (2 * 2 * length * (columns + 2) ** 2 + 4 * 2 * columns**3)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--device", default="auto")
-    device = parser.parse_args().device
+    argparse.ArgumentParser(description=__doc__).parse_args()
     products, copies = machine_rates()
     print(f"Matrix multiply: {products / 1e9:.0f} GFLOP/s. Memory copy: {copies / 1e9:.0f} GB/s.\n")
-    print(
-        "| Model | Program | µs a series | Of matrix rate | Of memory rate |\n|---|---|---|---|---|"
-    )
-    for name, model, length in (
-        ("AR(2)", jbf.AR(2), 48),
-        ("Airline", jbf.ARIMA((0, 1, 1), (0, 1, 1)), 128),
-        ("Auto", jbf.Auto(), 128),
+    print("| Model | Program | ms a call | Of matrix rate | Of memory rate |\n" + "|---" * 5 + "|")
+
+    def monthly(model, length):
+        return jbf.fit(simulate(512, length), model, season=12).forecast(12).quantiles([0.05])
+
+    for name, work in (
+        ("AR(2)", lambda: monthly(jbf.AR(2), 48)),
+        ("Airline", lambda: monthly(jbf.ARIMA((0, 1, 1), (0, 1, 1)), 128)),
+        ("Auto, monthly", lambda: monthly(jbf.Auto(), 128)),
+        ("Auto, daily", lambda: auto(simulated(80, 1095))),
     ):
-
-        def work(model=model, length=length):
-            forecast = jbf.fit(simulate(512, length), model, season=12, device=device).forecast(12)
-            forecast.quantiles([0.05])
-            if model.kind == "ar":
-                forecast.paths()
-
-        for task, call in calls_made(work).items():
-            seconds, cost = measure(*call)
+        for task, (executable, arguments) in calls_made(work).items():
+            seconds, cost = measure(executable, arguments)
             operations = cost.get("flops", 0) + cost.get("transcendentals", 0)
+            operations = regression_operations(arguments) if task == "_regress" else operations
             shares = operations / seconds / products, cost["bytes accessed"] / seconds / copies
-            each = 1e6 * seconds / len(call[0].padded)
-            print(
-                f"| {name} | {task} | {each:.0f} | {shares[0]:.0%} | {shares[1]:.0%} |", flush=True
-            )
+            count = jax.tree.leaves(executable.out_info)[0].shape[0]
+            figures = f"{1e3 * seconds:.2f} for {count} | {shares[0]:.0%} | {shares[1]:.0%}"
+            print(f"| {name} | {task.strip('_')} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

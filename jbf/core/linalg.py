@@ -120,7 +120,8 @@ def _gauss_jordan(
         row = table[at] / pivot
         table = jnp.where(chosen[:, None], row[None], table - jnp.outer(column, row))
         if not pivoting:
-            table = table.at[:, index].set(jnp.where(chosen, 1, -column) / pivot)
+            spent = jnp.where(chosen, 1, -column) / pivot
+            table = jnp.where(chosen[None], spent[:, None], table)
         return (table, used | chosen), (at, pivot)
 
     last, steps = jax.lax.scan(step, (table, order < 0), order)
@@ -137,19 +138,18 @@ def large_inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"
     width = -(-size // -(-size // _BLOCK))
     count = -(-size // width)
     table = jnp.eye(count * width, dtype=matrix.dtype).at[:size, :size].set(matrix)
-    identity = jnp.eye(width, dtype=matrix.dtype)
+    order = jnp.arange(len(table), dtype=jnp.int32)
 
     def sweep(table: Array, start: Array) -> tuple[Array, None]:
         rows = jax.lax.dynamic_slice_in_dim(table, start, width)
         pivots = jax.lax.dynamic_slice_in_dim(rows, start, width, axis=1)
-        scaled = jnp.matmul(
-            inverse_and_log_det(pivots)[0], jnp.hstack([rows, identity]), precision="highest"
-        )
-        scaled, inverse = scaled[:, :-width], scaled[:, -width:]
-        table -= jnp.matmul(rows.T, scaled, precision="highest")
-        scaled = jax.lax.dynamic_update_slice_in_dim(scaled, -inverse, start, axis=1)
-        table = jax.lax.dynamic_update_slice_in_dim(table, scaled, start, axis=0)
-        return jax.lax.dynamic_update_slice_in_dim(table, scaled.T, start, axis=1), None
+        # With −I in place of the pivots, one product also gives their rows and columns.
+        outside = (order < start) | (order >= start + width)
+        identity = (order[None] - start == order[:width, None]).astype(table.dtype)
+        rows = jnp.where(outside[None], rows, -identity)
+        scaled = jnp.matmul(inverse_and_log_det(pivots)[0], rows, precision="highest")
+        kept = jnp.where(outside[:, None] & outside[None], table, 0)
+        return kept - jnp.matmul(rows.T, scaled, precision="highest"), None
 
     return -jax.lax.scan(sweep, table, width * jnp.arange(count, dtype=jnp.int32))[0][:size, :size]
 

@@ -4,9 +4,10 @@ A stage is compiled once for the shapes of its own arguments. So a new horizon l
 that read the history alone, and a new length those that look ahead.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import jax
 import numpy as np
@@ -19,7 +20,8 @@ Steps = Int[Array | np.ndarray, " step"]
 """Some steps ahead, of which 0 is the first."""
 
 
-class Stage(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Stage:
     """A pure function of hashable `constants`, of what all series share, and of one series."""
 
     function: Callable[..., Any]

@@ -147,7 +147,7 @@ def expert_quantiles(
 
 def within_reach(rhythm: Rhythm, steps: Steps) -> Array:
     """The steps at which the regression on lags has a forecast of its own."""
-    return steps < REACH * rhythm.cycle * rhythm.has_lags
+    return jnp.asarray(steps < REACH * rhythm.cycle * rhythm.has_lags)
 
 
 def recent_means(

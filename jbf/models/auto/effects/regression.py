@@ -188,7 +188,10 @@ def _judge(
 
 
 def _repeated(step: Callable[[Any, None], tuple], start: Any, count: int) -> tuple[Any, Any]:
-    """The last state and the last result of a step."""
-    results: Any
-    state, results = jax.lax.scan(step, start, length=count)
-    return state, jax.tree.map(lambda stacked: stacked[-1], results)
+    """The last state and the last result of a step. Stacking all the results would cost more."""
+    step = jax.jit(step)  # So that it is traced once.
+    shapes = jax.eval_shape(step, start, None)[1]
+    unset = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
+    return jax.lax.scan(lambda last, _: (step(last[0], None), None), (start, unset), length=count)[
+        0
+    ]
