@@ -41,7 +41,7 @@ regressor is refused, and the same one is accepted, so one config serves `fit` a
 
 | Environment variable | Effect |
 |---|---|
-| `JBF_CACHE_DIR` | Where compiled programs are kept; by default the user's cache folder, such as `~/.cache/jbf`. Empty turns the cache off. A folder that others can write to is not used. Machines may share it, since each kind of processor gets its own programs. It is held to 512 MiB, by dropping what has gone unused for longest, and is always safe to delete. |
+| `JBF_CACHE_DIR` | Where [compiled programs](scale.md#compiled-programs) are kept; by default the user's cache folder. Empty turns the cache off. |
 | `JBF_DEBUG` | If set, an unexpected fault shows its traceback, and the libraries' warnings and logs show too. |
 
 ## Commands
