@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
+import threading
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from jaxtyping import Int
 
-from jbf.api.forecasting.law import PanelLaw, PathWork, Pieces, Steps
+from jbf.api.forecasting.law import PanelLaw, PathSource, PathWork, Pieces, Steps
 from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
 from jbf.engine.batching import PerSeries
 
@@ -17,6 +18,7 @@ Owners = Int[np.ndarray, "level series"]
 
 _BLOCK_VALUES = 2**23  # Of the members' paths held at once.
 _OPEN_VALUES = 2**26  # Of the paths of the groups that still wait for members.
+_KEPT_VALUES = 2**24  # Of the paths of a hierarchy's cells.
 
 
 def added(values: np.ndarray, owners: Owners, groups: int) -> np.ndarray:
@@ -37,33 +39,95 @@ class GroupSums:
     horizon: int
 
     def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
-        size = count * self.horizon
-        return [
-            (groups, work(groups, sums))
-            for order, owners in _passes(self.owners, max(_OPEN_VALUES // size, 1))
-            for groups, sums in self._sums(order, owners, count, seed)
-        ]
+        cells = self.members.cells if isinstance(self.members, HasCells) else None
+        source = cells.regrouped(self, count, seed) if cells else None
+        members, owners = source or (self.members, self.owners)
+        return _map_sums(members, owners, self.horizon, work, count, seed)
 
     def only(self, rows: PerSeries) -> Self:
         owners = np.where(np.isin(self.owners, rows), self.owners, -1)
         return dataclasses.replace(self, owners=owners)
 
-    def _sums(
-        self, order: PerSeries, owners: Owners, count: int, seed: int
-    ) -> Iterator[tuple[PerSeries, np.ndarray]]:
-        """Takes the members a block at a time, and yields the groups as they are finished."""
-        adder, size = _Adder(owners), max(_BLOCK_VALUES // (count * self.horizon), 1)
+
+class Cells:
+    """The groups that crossing some levels makes. Their paths are drawn once, and kept."""
+
+    def __init__(self, owner: PerSeries, count: int, seed: int) -> None:
+        self._owner, self._draws, self._lock = owner, (count, seed), threading.Lock()
+        self._paths: dict[int, np.ndarray] = {}
+
+    @classmethod
+    def of(cls, owners: Owners, horizon: int, count: int, seed: int) -> Self | None:
+        """Of as many levels as there is room for, the coarsest first."""
+        inside, owner = (owners >= 0).any(axis=0), None
+        crossed = np.zeros(np.count_nonzero(inside), int)
+        for level in sorted(owners[:, inside], key=lambda it: len(np.unique(it))):
+            finer = np.unique(crossed * (owners.max() + 2) + level, return_inverse=True)[1]
+            if (finer.max(initial=0) + 1) * horizon * count <= _KEPT_VALUES:
+                crossed, owner = finer, np.full(len(inside), -1)
+                owner[inside] = crossed
+        return None if owner is None else cls(owner, count, seed)
+
+    def regrouped(self, sums: GroupSums, count: int, seed: int) -> tuple[PathSource, Owners] | None:
+        """The cells as the members of these sums, if the sums are unions of them.
+
+        Only the cells that are needed are drawn, so one small sum of a large panel stays cheap.
+        """
+        if (count, seed) != self._draws or not all(_divides(self._owner, it) for it in sums.owners):
+            return None
+        needed = np.where((sums.owners >= 0).any(axis=0), self._owner, -1)
+        with self._lock:
+            missing = np.where(np.isin(needed, list(self._paths)), -1, needed)[None]
+            drawn = _map_sums(sums.members, missing, sums.horizon, lambda _, it: it, count, seed)
+            for cells, paths in drawn:
+                self._paths.update(zip(cells.tolist(), paths, strict=True))
+        owners = np.full((len(sums.owners), self._owner.max() + 1), -1)
+        owners[:, needed[needed >= 0]] = sums.owners[:, needed >= 0]
+        return _Kept(self._paths, np.unique(needed[needed >= 0])), owners
+
+
+@runtime_checkable
+class HasCells(Protocol):
+    """A law whose sums will be asked for level by level."""
+
+    @property
+    def cells(self) -> Cells | None:
+        """None if there is no room for any."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Kept:
+    """Paths that are drawn already."""
+
+    paths: dict[int, np.ndarray]
+    rows: PerSeries
+
+    def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
+        return [(own, work(own, self.paths[own[0]][None])) for own in self.rows[:, None]]
+
+    def only(self, rows: PerSeries) -> Self:
+        return dataclasses.replace(self, rows=rows)
+
+
+def _map_sums(
+    members: PathSource, owners: Owners, horizon: int, work: PathWork, count: int, seed: int
+) -> Pieces:
+    """Takes the members a block at a time, and gives `work` the groups as they are finished."""
+    pieces, size = [], max(_BLOCK_VALUES // (count * horizon), 1)
+    for order, served in _passes(owners, max(_OPEN_VALUES // (count * horizon), 1)):
+        adder, step = _Adder(served), max(size // 16, 1)
         for begin in range(0, len(order), size):
-            block = self.members.only(order[begin : begin + size])
+            block = members.only(order[begin : begin + size])
             for rows, paths in block.map_paths(lambda _, paths: paths, count, seed):
                 for row, own in zip(rows, paths, strict=True):
                     adder.add(own, row)
             finished, adder.finished = adder.finished, []
-            step = max(size // 16, 1)
             for part in (finished[at : at + step] for at in range(0, len(finished), step)):
+                groups = np.array([group for group, _ in part])
                 # Each step's paths lie side by side, ready to be sorted.
                 sums = np.stack([paths.T for _, paths in part]).swapaxes(1, 2)
-                yield np.array([group for group, _ in part]), sums
+                pieces.append((groups, work(groups, sums)))
+    return pieces
 
 
 class _Adder:

@@ -4,9 +4,10 @@ The means are reconciled first. Then the loadings are moved, step by step, until
 wide as its own forecast says: in all, and in the slow part that makes totals over time.
 """
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,20 +16,20 @@ from jaxtyping import Float, Int
 from jbf.api.forecasting.group_sums import Owners, added
 from jbf.api.forecasting.law import Steps
 from jbf.api.reconciling.law import RESOLUTION
+from jbf.api.reconciling.moments import Summary
 from jbf.api.reconciling.past_errors import Trust, first_loadings
 from jbf.api.reconciling.persistence import Links, slow_links, slow_shares
 from jbf.api.reconciling.survey import Survey
-from jbf.api.reconciling.tables import Summary, Tables
+from jbf.api.reconciling.tables import Tables
+from jbf.api.reconciling.widths import matching_spreads, spread_targets
+from jbf.core.compiling import cpu_options
 from jbf.core.reconciliation import matched_loadings, reconciled_means
 from jbf.engine.batching import PerSeries
 from jbf.engine.device import Device
+from jbf.engine.executables import CachedProgram
 
-_reconciled_means = jax.jit(reconciled_means)
-_matched_loadings = jax.jit(matched_loadings, static_argnums=4)
-
-_MOST_TOGETHER = 0.98  # Of the spread that a sum would have if its members moved as one.
-_LEAST_LINEAR = 0.3  # Of a sum's variance, however skewed its members are.
 _FEW_MEMBERSHIPS = 20_000  # Up to here, more sweeps cost next to nothing.
+_BRIEF = 5000  # Memberships times steps, up to which optimising a program does not pay.
 
 
 class Joined(NamedTuple):
@@ -63,10 +64,10 @@ def join(
     unit, shares = max(moved.deviation.max(), 1e-300), np.stack([slow, np.sqrt(1 - slow**2)])
     spreads, targets = np.maximum(shares * moved.spread / unit, 0), np.zeros((2, 0, horizon))
     if sums:
-        width = direct.spread * trust.gain[:, None] / unit
+        width = matching_spreads(direct, moved, owners) * trust.gain[:, None] / unit
         slow = _shares(sums.memory.totals[used], direct, links)
         remainder = (moved.deviation / unit) ** 2 - (moved.spread / unit) ** 2
-        targets = _targets(width, slow, spreads, np.maximum(remainder, 0), owners)
+        targets = spread_targets(width, slow, spreads, np.maximum(remainder, 0), owners)
     start = first_loadings(errors).astype(np.float32)
     loadings = np.zeros((horizon, series, 2 * start.shape[2]), np.int16)
     for step, found in enumerate(_loadings(start, spreads, targets, owners, device)):
@@ -90,11 +91,12 @@ def _loadings(
         return
     sweeps = 12 if owners.size <= _FEW_MEMBERSHIPS else 4
     finest_first = _numbered(owners, count)[np.argsort([-len(np.unique(it)) for it in owners])]
+    program = _compiled(matched_loadings, (4,), device.platform, owners.size * horizon < _BRIEF)
 
     def matched(kind: int, step: int) -> np.ndarray:
         sizes = (it[kind, :, step].astype(np.float32) for it in (spreads, targets))
         with device.entered():
-            return np.asarray(_matched_loadings(start[kind], *sizes, finest_first, sweeps))
+            return np.asarray(program(start[kind], *sizes, finest_first, sweeps))
 
     with ThreadPoolExecutor(min(device.threads, 2)) as pool:
         for step in range(horizon):
@@ -136,8 +138,9 @@ def _means(own: Summary, direct: Summary, trust: Trust, owners: Owners, device: 
     sum_variances *= (trust.weight / (1 - trust.weight))[:, None]
     gaps = (direct.mean - added(own.mean, owners, count)) / unit
     inputs = device.cast((np.zeros_like(variances), variances, gaps, sum_variances))
+    program = _compiled(reconciled_means, (), device.platform, owners.size <= _FEW_MEMBERSHIPS)
     with device.entered():
-        change = _reconciled_means(*inputs, _numbered(owners, count))
+        change = program(*inputs, _numbered(owners, count))
     return own.mean + unit * np.asarray(change, float)
 
 
@@ -148,22 +151,11 @@ def _shares(totals: Steps, law: Summary, links: Links) -> Steps:
     return np.minimum(shares / np.sqrt(linear + (1 - linear) * shares**2), 1)
 
 
-def _targets(
-    width: Steps, slow: Steps, spreads: np.ndarray, remainder: Steps, owners: Owners
-) -> Float[np.ndarray, "2 sum step"]:
-    """The slow and the fast spread that each sum should get from its members' scores.
-
-    What is not linear in the scores is nearly independent, and widens a sum of many members too.
-    If the members cannot give enough of one kind, the other makes up for it.
-    """
-    count = len(width)
-    total = added(remainder, owners, count)
-    shared = total - added(remainder**2, owners, count) / (total + 1e-300)
-    variance = np.maximum(width**2 - shared, _LEAST_LINEAR * width**2)
-    most_slow, most_fast = ((_MOST_TOGETHER * added(x, owners, count)) ** 2 for x in spreads)
-    slow = np.minimum(np.minimum((slow * width) ** 2, variance), most_slow)
-    fast = np.minimum(variance - slow, most_fast)
-    return np.sqrt(np.stack([np.minimum(variance - fast, most_slow), fast]))
+@functools.cache
+def _compiled(function: Callable[..., Any], static: tuple, platform: str, brief: bool) -> Any:
+    if platform != "cpu":
+        return jax.jit(function, static_argnums=static)
+    return CachedProgram(function, static, cpu_options(brief=brief, small_steps=False))
 
 
 def _numbered(owners: Owners, count: int) -> Owners:

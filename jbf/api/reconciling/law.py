@@ -7,12 +7,14 @@ others', and a sum is always the sum of the same paths.
 
 import dataclasses
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.special import ndtr, ndtri
 
+from jbf.api.forecasting.group_sums import Cells
 from jbf.api.forecasting.law import PanelLaw, PathWork, Pieces, Steps
 from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
 from jbf.api.reconciling.persistence import Links
@@ -24,7 +26,7 @@ RESOLUTION = 512
 """Loadings and factors are multiples of one over this, so that float32 holds their product exactly.
 A path then never depends on how a matrix product was split, which could round a count otherwise."""
 
-_BLOCK_VALUES = 2**23
+_BLOCK_VALUES = 2**22
 
 
 class Factors:
@@ -74,6 +76,9 @@ class ReconciledLaw(PanelLaw):
     """Which series are running totals, whose paths never fall."""
     count: int
     seed: int
+    threads: int
+    cells: Cells | None
+    """Groups of which most levels are unions, so that their paths serve one sum after another."""
 
     def summarise(self, probabilities: np.ndarray, with_mean: bool) -> tuple[Any, Any]:
         scores = np.broadcast_to(ndtri(probabilities), (len(self.means), len(probabilities)))
@@ -99,17 +104,21 @@ class ReconciledLaw(PanelLaw):
         """The second half of the paths have the first half's factors, with their signs changed."""
         horizon, half = self.means.shape[1], -(-count // 2)
         factors, size = self.factors.draws(half, seed), max(_BLOCK_VALUES // (count * horizon), 1)
-        places, pieces = np.empty((horizon, count), np.float32), []
-        for begin in range(0, len(self.rows), size):
-            rows = self.rows[begin : begin + size]
+
+        def draw(rows: PerSeries) -> Pieces:
             scores = self.loadings[:, rows].astype(np.float32) @ factors
+            places, pieces = np.empty((horizon, count), np.float32), []
             for at, row in enumerate(rows):
                 centre = (CENTRE + self.shifts[row, :, None]).astype(np.float32)
                 np.add(centre, scores[:, at], out=places[:, :half])
                 np.subtract(centre, scores[:, at, : count - half], out=places[:, half:])
-                own = rows[at : at + 1]
-                pieces.append((own, work(own, self._of(row, places).T[None])))
-        return pieces
+                own, paths = rows[at : at + 1], self.tables.grid(row).at(places)[None]
+                pieces.append((own, work(own, self._rising(own, paths).swapaxes(1, 2))))
+            return pieces
+
+        blocks = [self.rows[begin : begin + size] for begin in range(0, len(self.rows), size)]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return [piece for pieces in pool.map(draw, blocks) for piece in pieces]
 
     def only(self, rows: PerSeries) -> Self:
         return dataclasses.replace(self, rows=rows[np.isin(rows, self.rows)])
@@ -119,15 +128,16 @@ class ReconciledLaw(PanelLaw):
         source = RunningTotals(self, start, steps)
         return _Totals(source, len(means), self.count, self.seed, means)
 
-    def _of(self, row: int, places: Float[np.ndarray, "step draw"]) -> np.ndarray:
-        values = self.tables.grid(row).at(places)
-        return np.maximum.accumulate(values, out=values) if self.rising[row] else values
+    def _rising(self, rows: PerSeries, values: np.ndarray) -> np.ndarray:
+        if (totals := self.rising[rows]).any():
+            values[totals] = np.maximum.accumulate(values[totals], axis=1)
+        return values
 
     def _at(self, scores: Float[np.ndarray, "series score"]) -> np.ndarray:
-        values = np.full((*self.means.shape, scores.shape[1]), np.nan)
-        for row in self.rows if values.size else ():
-            places = CENTRE + self.shifts[row, :, None] + CELLS_PER_SCORE * scores[row]
-            values[row] = self._of(row, places)
+        values, rows = np.full((*self.means.shape, scores.shape[1]), np.nan), self.rows
+        if values.size:
+            places = CENTRE + self.shifts[rows, :, None] + CELLS_PER_SCORE * scores[rows, None]
+            values[rows] = self._rising(rows, self.tables.at(rows, places))
         return values
 
     def _scores(self, values: Steps) -> tuple[Steps, Steps]:

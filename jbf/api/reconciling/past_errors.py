@@ -13,7 +13,9 @@ RANK = 64
 """The most factors of each kind, slow and fast."""
 
 _CLIP = 3.0
-_USUAL_WEIGHT, _WEIGHT_SPREAD = 0.3, 0.1
+# In-sample errors of one step say little of a whole horizon, so only a plain lead moves the weight.
+_USUAL_WEIGHT, _WEIGHT_SPREAD = 0.5, 0.05
+_PLAIN = 5.0  # Standard errors, beyond which the prior gives way.
 _FEWEST = 8
 
 
@@ -27,19 +29,20 @@ class Trust(NamedTuple):
 
     @classmethod
     def of(cls, errors: Errors, sum_errors: Errors, owners: Owners) -> "Trust":
-        """Regresses the sum's error on the gap between the two forecasts, under a normal prior."""
+        """Regresses the sum's error on the gap between the two forecasts, under a prior."""
         count, sizes = len(sum_errors), _size(errors)
         known = added(sizes * ~np.isnan(errors), owners, count)
         seen = ~np.isnan(sum_errors) & (known >= 0.9 * added(sizes, owners, count))
         seen &= seen.sum(axis=1, keepdims=True) >= _FEWEST
-        own = np.where(seen, sum_errors, np.nan)
-        gap = own - added(np.nan_to_num(errors), owners, count)
+        own = _centred(np.where(seen, sum_errors, np.nan))
+        gap = _centred(own - added(np.nan_to_num(errors), owners, count))
         unit = np.maximum(_size(own), _size(gap)) + 1e-300
         own, gap, held = np.nan_to_num(own / unit), np.nan_to_num(gap / unit), _scores(gap)
         scale = np.sum(held * gap, axis=1) + 1e-9
         slope = np.sum(held * own, axis=1) / scale
         doubt = (np.sum((held * (own - slope[:, None] * gap)) ** 2, axis=1) + 1e-9) / scale**2
-        pull = _WEIGHT_SPREAD**2 / (_WEIGHT_SPREAD**2 + doubt)
+        variance = np.maximum(_WEIGHT_SPREAD**2, (slope - _USUAL_WEIGHT) ** 2 - _PLAIN**2 * doubt)
+        pull = variance / (variance + doubt)
         weight = np.clip(_USUAL_WEIGHT + pull * (slope - _USUAL_WEIGHT), 0.05, 0.99)
         gain = (_size(own - weight[:, None] * gap) + 1e-9) / (_size(own) + 1e-9)
         return cls(weight, np.minimum(gain[:, 0], 1))
@@ -75,7 +78,7 @@ def _shrinkage(scores: Errors) -> float:
 
 def _scores(errors: Errors) -> Errors:
     """Rows of unit length, with 0 for a missing error and no error that outweighs the rest."""
-    scores = errors / (_size(errors) + 1e-300)
+    scores = _centred(errors) / (_size(errors) + 1e-300)
     count = np.count_nonzero(~np.isnan(scores), axis=1)[:, None]
     scores = np.nan_to_num(scores)
     for _ in range(2):
@@ -83,10 +86,19 @@ def _scores(errors: Errors) -> Errors:
     return _unit(scores)
 
 
+def _centred(errors: Errors) -> Errors:
+    """A skewed series' errors are from its medians, and leave out its zeros, so they lean."""
+    return errors - _mean(errors)
+
+
 def _size(errors: Errors) -> Float[np.ndarray, "series 1"]:
-    """The mean absolute error, or 0 if there is none."""
+    return _mean(np.abs(errors))
+
+
+def _mean(errors: Errors) -> Float[np.ndarray, "series 1"]:
+    """Of those that are known, or 0 if there is none."""
     count = np.maximum(np.count_nonzero(~np.isnan(errors), axis=1), 1)[:, None]
-    return np.nansum(np.abs(errors) / count, axis=1, keepdims=True)
+    return np.nansum(errors / count, axis=1, keepdims=True)
 
 
 def _unit(rows: np.ndarray) -> np.ndarray:

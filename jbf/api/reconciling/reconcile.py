@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jbf.api.forecasting.group_sums import Owners, added
+from jbf.api.forecasting.group_sums import Cells, Owners, added
 from jbf.api.forecasting.groups import common_periods
 from jbf.api.forecasting.law import Steps
 from jbf.api.forecasting.model_law import ModelLaw
@@ -42,7 +42,8 @@ def reconcile(forecast: ForecastState, given: Any) -> ForecastState:
     law = law.only(np.flatnonzero(members.ok))
 
     hierarchy = Hierarchy.of(forecast.history, levels)
-    owners, kept = distinct_sums(np.where(members.ok, hierarchy.owners, -1), hierarchy.sums)
+    working = np.where(members.ok, hierarchy.owners, -1)
+    owners, kept = distinct_sums(working, hierarchy.sums)
     direct = direct_law(law, owners, len(kept), start) if len(kept) else None
     sums = survey(direct) if direct and len(direct.rows) else None
     used = sums.ok if sums else np.zeros(len(kept), bool)
@@ -54,7 +55,9 @@ def reconcile(forecast: ForecastState, given: Any) -> ForecastState:
     factors = Factors(joined.links, rank, rank < len(law.rows), forecast.limits)
     rising = np.isfinite(law.state.habits.reached) & law.floor
     parts = (members.tables, joined.shifts, joined.means, joined.loadings, factors, rising)
-    reconciled = ReconciledLaw(law.rows, *parts, forecast.path_count, forecast.seed)
+    draws = forecast.path_count, forecast.seed
+    cells = Cells.of(working, law.horizon, *draws)
+    reconciled = ReconciledLaw(law.rows, *parts, *draws, device.threads, cells)
     notes = (*forecast.verdict.notes, *_notes(law, hierarchy.ids[kept[~used]].tolist()))
     verdict = forecast.verdict._replace(notes=notes)
     return dataclasses.replace(

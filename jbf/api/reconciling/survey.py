@@ -1,4 +1,4 @@
-"""All that reconciling needs of a model's law, from one run of one program for each chunk."""
+"""All that reconciling needs of a model's law, from one pass and the usual programs."""
 
 from typing import Any, NamedTuple
 
@@ -33,16 +33,19 @@ class Survey(NamedTuple):
 
 def survey(law: ModelLaw) -> Survey:
     """Reads the law of each series that has one."""
-    state = law.state
+    state, windowed = law.state, bool(law.state.model.window)
     # A model without a window needs some values before the first error that is kept.
-    lengths = state.lengths if state.model.window else np.minimum(state.lengths, 3 * PAST // 2)
+    lengths = state.lengths if windowed else np.minimum(state.lengths, 3 * PAST // 2)
     whole, _ = np.broadcast_to(state.support.whole, len(state)), state.habits  # Before the threads.
 
     def work(chunk: Chunk) -> Any:
-        first = state.stop - lengths
-        series = state.series(chunk.padded, chunk.length, first)
-        keys = state.keys(chunk.padded, 0)
-        laws, paths, errors = chunk.run(_everything, law.future(chunk), keys, series)
+        future, errors = law.future(chunk), None
+        laws = chunk.run(programs.marginals, future)
+        paths = chunk.run(programs.Paths(_PATHS), future, state.keys(chunk.padded, 0))
+        if implements(state.model, Model.residuals):
+            first = state.stop - lengths
+            series = chunk.known if windowed else state.series(chunk.padded, chunk.length, first)
+            errors = chunk.run(programs.residuals, series)
         with np.errstate(all="ignore"):
             seen = _quantiles(law, chunk, laws)
             tables = _tables(law, chunk, laws, seen, whole[chunk.rows])
@@ -52,22 +55,12 @@ def survey(law: ModelLaw) -> Survey:
         return (ok, tables, memory.totals, errors), memory.pooled
 
     sizes = {"lengths": lengths, "horizons": law.lead + law.horizon}
-    pieces = map_chunks(state, law.rows, work, "Forecasting", **sizes, per_step=2 * _PATHS)
+    # A window's footprint dwarfs these few paths, and another size of chunk would compile anew.
+    per_step = 1 if windowed else 2 * _PATHS
+    pieces = map_chunks(state, law.rows, work, "Forecasting", **sizes, per_step=per_step)
     ok, tables, totals, errors = stack([(rows, own) for rows, (own, _) in pieces], len(state))
     pooled = np.sum([pooled for _, (_, pooled) in pieces], axis=0)
     return Survey(ok, tables, Memory(totals, pooled), errors)
-
-
-def _everything(
-    model: Model, prior: Any, posterior: Any, future: Any, key: Any, series: Any
-) -> Any:
-    shared = (model, prior, posterior)
-    errors = model.residuals(prior, posterior, series) if _has_errors(model) else None
-    return programs.marginals(*shared, future), programs.Paths(_PATHS)(*shared, future, key), errors
-
-
-def _has_errors(model: Model) -> bool:
-    return implements(model, Model.residuals)
 
 
 def _columns(law: ModelLaw, rows: PerSeries) -> np.ndarray:

@@ -1,11 +1,10 @@
 """Each step's law as a rising function g of a normal score, whatever the model: y = g(z).
 
-A table keeps a few knots of g, and is laid out on a fine grid of scores when it is used. Moving
+A table keeps a few knots of g, and is laid out on a fine grid of scores to draw paths. Moving
 the score, y = g(z + δ), changes a law's mean and keeps its support. It shifts a normal law, scales
 a lognormal one, and leaves a count a count.
 """
 
-import functools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from jaxtyping import Bool, Float, Int
 from scipy.special import ndtr, ndtri
 
 from jbf.api.forecasting.law import Steps
+from jbf.api.reconciling.moments import Lines, Summary
 from jbf.engine.batching import PerSeries
 
 CELLS_PER_SCORE = 64
@@ -25,16 +25,8 @@ _KNOTS = CENTRE + 22 * np.arange(-9, 10)
 PROBABILITIES = ndtr((_KNOTS - CENTRE) / CELLS_PER_SCORE)
 """Where a model's law is read: from 0.1% to 99.9%. Beyond them g goes on straight."""
 
-_SHIFTS = np.arange(-3 * CELLS_PER_SCORE, 3 * CELLS_PER_SCORE + 1, 8)
-_BLOCK_VALUES = 2**18
-
-
-class Summary(NamedTuple):
-    """`spread` is E[g(z) z], the part of the standard deviation that moves with the score."""
-
-    mean: Steps
-    spread: Steps
-    deviation: Steps
+_BLOCK_KNOTS = 2**14
+_FAR = 12.0  # A score that stands for infinity.
 
 
 class Grid(NamedTuple):
@@ -47,10 +39,10 @@ class Grid(NamedTuple):
     def at(self, places: Float[np.ndarray, "step draw"]) -> Float[np.ndarray, "step draw"]:
         """g at some places on the grid. `places` is overwritten."""
         np.clip(places, 0, _CELLS - 2**-10, out=places)
-        cells = places.astype(np.int32)
+        index = places.astype(np.intp)
         if self.rise is not None:
-            places -= cells.astype(places.dtype)
-        index = cells + _CELLS * np.arange(len(cells))[:, None]
+            places -= np.floor(places)
+        index += _CELLS * np.arange(len(index))[:, None]
         values = self.base.take(index, mode="wrap")
         if self.rise is None:
             return values
@@ -70,20 +62,12 @@ class Grid(NamedTuple):
         places = np.where(cells + part < _CELLS, cells + part, np.inf)
         return np.where(cells < 0, -np.inf, places), rise
 
-    @property
-    def middles(self) -> Float[np.ndarray, "step cell"]:
-        if self.rise is None:
-            return self.base
-        values = self.base + self.rise / 2
-        return _rounded(values) if self.whole else values
-
 
 class Tables(NamedTuple):
     """The knots of g for each series and step. A count k has its knot at k + 1/2 and P(y ≤ k)."""
 
     places: Int[np.ndarray, "series step knot"]
     values: Float[np.ndarray, "series step knot"]
-    ends: Float[np.ndarray, "series 2"]
     whole: Bool[np.ndarray, " series"]
 
     @classmethod
@@ -112,84 +96,102 @@ class Tables(NamedTuple):
         places = np.pad(np.minimum(places, _CELLS), ((0, 0), (0, 0), (2, 1)))
         places[..., 1], places[..., -1] = _KNOTS[0], _CELLS
 
-        half = np.where(coarse, 0.5, 0)[..., None]
         first, last = quantiles[..., :1], quantiles[..., -1:]
         reach = _KNOTS[0] / (_KNOTS[2] - _KNOTS[0])
-        left = first - reach * (quantiles[..., 2:3] - first)
-        right = last + reach * (last - quantiles[..., -3:-2])
+        left = np.maximum(first - reach * (quantiles[..., 2:3] - first), ends[:, :1, None])
+        right = np.minimum(last + reach * (last - quantiles[..., -3:-2]), ends[:, 1:, None])
+        left[whole], right[whole] = np.ceil(left[whole]), np.floor(right[whole])
+        half = np.where(coarse, 0.5, 0)[..., None]
         parts = [left - 0.999 * half, first - 0.999 * half, quantiles + half, right + half]
-        return cls(places.astype(np.int16), np.concatenate(parts, axis=-1), ends, whole)
+        return cls(places.astype(np.int16), np.concatenate(parts, axis=-1), whole)
 
     def grid(self, row: int) -> Grid:
         """One series' function. It is the same to the last bit whichever others are asked for."""
         places, values, whole = self.places[row], self.values[row], bool(self.whole[row])
-        offsets = (_CELLS + 1) * np.arange(len(places))[:, None]
-        everywhere = np.arange(len(places) * (_CELLS + 1), dtype=float)
-        edges = np.interp(everywhere, (places + offsets).ravel(), values.ravel())
-        edges = edges.reshape(len(places), -1)
-        low, high = self.ends[row]
-        if whole:
-            low, high = np.ceil(low) - 0.499, np.floor(high) + 0.5
-        np.clip(edges, low, high, out=edges)
-        grid = Grid(np.ascontiguousarray(edges[:, :-1]), np.diff(edges), whole)
-        assert grid.rise is not None
-        return Grid(grid.middles, None, whole) if whole and grid.rise.max() <= 1 else grid
+        widths, slopes = np.diff(places).ravel(), _slopes(places, values)
+        starts, base, rise = (
+            np.repeat(part, widths).reshape(-1, _CELLS)
+            for part in (places[:, :-1], values[:, :-1], slopes)
+        )
+        is_stepped = whole and slopes.max() <= 1
+        base += rise * (np.arange(_CELLS) + 0.5 * is_stepped - starts)
+        return Grid(_rounded(base), None, whole) if is_stepped else Grid(base, rise, whole)
+
+    def at(
+        self, rows: PerSeries, places: Float[np.ndarray, "row step draw"]
+    ) -> Float[np.ndarray, "row step draw"]:
+        """What the series' grids would give, for a few places that are not worth laying one out."""
+        result = np.clip(places, 0, _CELLS - 2**-10)
+        for block in self._blocks(len(rows)):
+            knots, values, whole = (part[rows[block]] for part in self)
+            slopes, own = _slopes(knots, values), result[block]
+            is_stepped = whole & (slopes.max(axis=(1, 2)) <= 1)
+            own[is_stepped] = np.floor(own[is_stepped]) + 0.5
+            piece = np.count_nonzero(knots[..., None, 1:] <= own[..., None], axis=-1)
+            start, base, rise = (np.take_along_axis(x, piece, -1) for x in (knots, values, slopes))
+            own[:] = base + rise * (own - start)
+            own[whole] = _rounded(own[whole])
+        return result
 
     def summary(self, rows: PerSeries) -> Summary:
         """The moments of some series' laws."""
-        parts = [
-            [curve[..., 0] for curve in self._curves(block, np.zeros(1))]
-            for block in self._blocks(rows)
-        ]
-        return Summary._make(map(np.concatenate, zip(*parts, strict=True)))
+        return self.moved(rows, np.full((len(rows), self.values.shape[1]), np.nan))[1]
 
     def moved(self, rows: PerSeries, means: Steps) -> tuple[Steps, Summary]:
-        """The shifts, in cells, that give these means or come nearest, and the moments then."""
-        parts, done = [], 0
-        for block in self._blocks(rows):
-            curves, wanted = self._curves(block, _SHIFTS), means[done : done + len(block)]
-            done += len(block)
-            below = np.count_nonzero(curves.mean < wanted[..., None], axis=-1)[..., None]
-            pair = np.clip(below, 1, len(_SHIFTS) - 1) + np.array([-1, 0])
-            is_fixed = curves.deviation[..., len(_SHIFTS) // 2] == 0
-            pair[is_fixed] = len(_SHIFTS) // 2
-            around = [_SHIFTS[pair], *(np.take_along_axis(c, pair, axis=-1) for c in curves)]
-            low, high = np.moveaxis(around[1], -1, 0)
-            part = np.clip((wanted - low) / np.where(high > low, high - low, np.inf), 0, 1)
-            parts.append([x[..., 0] + part * (x[..., 1] - x[..., 0]) for x in around])
-        shifts, *moments = map(np.concatenate, zip(*parts, strict=True))
+        """The shifts, in cells, that give these means or come nearest, and the moments then.
+
+        A law whose mean is given as NaN stays where it is.
+        """
+        shifts, moments = np.empty(means.shape), np.empty((len(Summary._fields), *means.shape))
+        for block in self._blocks(len(rows)):
+            lines, centre, unit = self._lines(rows[block])
+            found = lines.shifts_for((means[block].ravel() - centre) / unit)
+            own = unit * np.array(lines.summary(found))
+            own[0] += centre
+            shifts[block] = CELLS_PER_SCORE * found.reshape(-1, means.shape[1])
+            moments[:, block] = own.reshape(len(own), -1, means.shape[1])
         return shifts, Summary._make(moments)
 
     def narrow(self, rows: PerSeries, factors: Steps) -> None:
         """Draws some series' laws towards their medians, in place, and so within their support."""
-        medians = np.array([self.grid(row).base[:, CENTRE, None] for row in rows])
-        self.values[rows] = medians + factors[..., None] * (self.values[rows] - medians)
+        medians = self.at(rows, np.full((*factors.shape, 1), float(CENTRE)))
+        values = medians + factors[..., None] * (self.values[rows] - medians)
+        between_counts = _rounded(values.copy()) + np.where(values < medians, -0.4995, 0.5)
+        is_counted = self.whole[rows, None, None] & (factors[..., None] != 1)
+        self.values[rows] = np.where(is_counted, between_counts, values)
 
-    def _blocks(self, rows: PerSeries) -> Iterator[PerSeries]:
-        size = max(_BLOCK_VALUES // (self.values.shape[1] * _CELLS), 1)
-        return (rows[begin : begin + size] for begin in range(0, len(rows), size))
+    def _blocks(self, count: int) -> Iterator[slice]:
+        size = max(_BLOCK_KNOTS // self.values[0].size, 1)
+        return (slice(begin, begin + size) for begin in range(0, count, size))
 
-    def _curves(self, rows: PerSeries, shifts: np.ndarray) -> Summary:
-        """The moments of g(z + δ), with a last axis for the shifts δ."""
-        values = np.concatenate([self.grid(row).middles for row in rows])
-        centre = values[:, CENTRE, None].copy()
-        unit = values[:, -1:] - values[:, :1]
-        values -= centre
-        values /= np.where(unit > 0, unit, 1)  # So that no square overflows.
-        mass, score = _weights(tuple(shifts))
-        mean, spread = values @ mass, values @ score
-        variance = np.square(values, out=values) @ mass - mean**2
-        curves = (centre + unit * mean, unit * spread, unit * np.sqrt(np.maximum(variance, 0)))
-        return Summary._make(curve.reshape(len(rows), -1, len(shifts)) for curve in curves)
+    def _lines(self, rows: PerSeries) -> tuple[Lines, np.ndarray, np.ndarray]:
+        """Each step's g, less a centre and over a unit so that no square overflows.
+
+        The m stairs that rounding makes of a piece are taken as the line that fits them best.
+        """
+        places, values = (part[rows].reshape(-1, part.shape[-1]) for part in self[:2])
+        rises = np.diff(values)
+        middles, whole = (
+            values[:, :-1] + rises / 2,
+            np.repeat(self.whole[rows], len(self.values[0])),
+        )
+        stairs = np.maximum(np.rint(rises[whole]), 1)
+        middles[whole] = np.where(stairs > 1, middles[whole], _rounded(middles[whole]))
+        rises[whole] = stairs - 1 / stairs
+        centre, unit = middles[:, middles.shape[1] // 2].copy(), values[:, -1] - values[:, 0]
+        unit[unit == 0] = 1
+        edges = (places - CENTRE) / CELLS_PER_SCORE
+        widths = np.diff(edges)
+        slopes = rises / unit[:, None] / np.where(widths > 0, widths, np.inf)
+        levels = (middles - centre[:, None]) / unit[:, None] - slopes * (edges[:, 1:] - widths / 2)
+        edges[:, 0], edges[:, -1] = -_FAR, _FAR
+        return Lines(edges, levels, slopes), centre, unit
 
 
-@functools.cache
-def _weights(shifts: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """For each cell and shift, the integrals of φ(z) and of z φ(z)."""
-    edges = np.r_[-np.inf, 1:_CELLS, np.inf][:, None]
-    scores = (edges - CENTRE - np.array(shifts)) / CELLS_PER_SCORE
-    density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-    return np.diff(ndtr(scores), axis=0), -np.diff(density, axis=0)
+def _slopes(places: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The rise of each piece in one cell, or 0 for a jump."""
+    widths = np.diff(places)
+    return np.diff(values) / np.where(widths > 0, widths, np.inf)
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

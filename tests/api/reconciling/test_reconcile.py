@@ -77,6 +77,7 @@ def test_the_means_are_dense_mint_of_separate_forecasts(monkeypatch):
     from jbf.api.reconciling import past_errors
 
     monkeypatch.setattr(past_errors, "_WEIGHT_SPREAD", 0.0)
+    monkeypatch.setattr(past_errors, "_PLAIN", 1e9)
     values = with_factor() + 2 * np.random.default_rng(1).normal(size=LENGTH).cumsum()
     sums = np.vstack([np.ones(12), np.eye(3).repeat(4, axis=1), np.tile(np.eye(4), 3)])
     summing, found = np.vstack([sums, np.eye(12)]), fitted(table_of(values)).forecast(1)
@@ -183,6 +184,28 @@ def test_the_rollup_is_each_levels_table(both):
         pd.testing.assert_frame_equal(rows.reset_index(drop=True), expected, check_dtype=False)
     totals = both.total().rollup()
     assert totals["mean"][0] == pytest.approx(both.mean.sum(), rel=1e-13)
+
+
+def test_the_paths_are_drawn_once_for_all_the_levels_sums(plain, monkeypatch):
+    from jbf.api.reconciling.tables import Tables
+
+    both, drawn, grid = plain.reconcile([[], ["region"]]), [], Tables.grid
+    monkeypatch.setattr(Tables, "grid", lambda self, row: drawn.append(row) or grid(self, row))
+    one = {key: key[0] or None for key in both.ids if key[0] != 2} | dict.fromkeys(both.ids[8:])
+    both.sum(one).quantiles()
+    assert sorted(drawn) == [4, 5, 6, 7]
+    regions, total, _ = both.sum("region").paths(), both.sum().paths(), both.rollup()
+    assert sorted(drawn) == list(range(SERIES))
+    expected = both.paths().reshape(3, 4, -1, HORIZON).sum(axis=1)
+    np.testing.assert_allclose(regions, expected, 1e-13)
+    np.testing.assert_allclose(total, expected.sum(axis=0)[None], 1e-13)
+
+
+def test_a_group_that_never_varies_leaves_the_others_their_width():
+    values = with_factor()
+    values[:4] = 0
+    both = fitted(table_of(values), bounds=(0, None)).forecast(HORIZON).reconcile(LEVELS)
+    np.testing.assert_allclose(width(both.sum()), values.sum(axis=0).std(), 0.15)
 
 
 def test_levels_may_be_texts_and_the_frame_is_the_users_kind(both):
