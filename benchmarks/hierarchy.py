@@ -1,10 +1,10 @@
 """Reconciled forecasts beside hierarchicalforecast's MinT over AutoETS, and at the size of M5.
 
     python benchmarks/hierarchy.py peer [--data retail prescriptions tourism]
-    python benchmarks/hierarchy.py scale [--items 3049]
+    python benchmarks/hierarchy.py scale [--items 305 3049] [--days 1913]
 
-Everyone gets every core that the process may use. jbf is timed once compiled, and `peer` also gives
-its first run. Both wall and CPU seconds are shown.
+jbf's model is `Auto`. Everyone gets every core that the process may use. jbf is timed once
+compiled, and its first run is given too. Both wall and CPU seconds are shown.
 """
 
 import argparse
@@ -90,6 +90,21 @@ def with_names(rows: pd.DataFrame, levels: list[list[str]]) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def nodes_of(rows: pd.DataFrame, level: list[str]) -> pd.DataFrame:
+    """The values of one level's sums, under the peer's names for them."""
+    sums = rows.assign(all="all").groupby(["all", *level, "ds"], as_index=False).y.sum()
+    return sums.assign(unique_id=sums[["all", *level]].agg("/".join, axis=1))[
+        ["unique_id", "ds", "y"]
+    ]
+
+
+def directly(past: pd.DataFrame, case: Case, levels: list[list[str]]) -> pd.DataFrame:
+    """`Auto` on each sum and series apart. These forecasts do not add up."""
+    nodes = pd.concat(nodes_of(past, level) for level in levels)
+    rows = jbf.fit(nodes, id="unique_id").forecast(case.horizon).to_frame(PROBABILITIES)
+    return rows.rename(columns={str(p): p for p in PROBABILITIES})
+
+
 def mint(past: pd.DataFrame, case: Case, levels: list[list[str]]) -> dict[str, pd.DataFrame]:
     """MinT with the shrunk and with the diagonal covariance, from one set of base forecasts."""
     from hierarchicalforecast.core import HierarchicalReconciliation
@@ -119,9 +134,7 @@ def scores(rows: pd.DataFrame, future: pd.DataFrame, levels: list[list[str]]) ->
     """The scaled CRPS, averaged over the levels, and the least and the mean 95% coverage."""
     crps, covered, deciles = [], [], np.array(PROBABILITIES[1:-1])
     for level in levels:
-        truth = future.assign(all="all").groupby(["all", *level, "ds"], as_index=False).y.sum()
-        truth["unique_id"] = truth[["all", *level]].agg("/".join, axis=1)
-        both = truth[["unique_id", "ds", "y"]].merge(rows, "left", ["unique_id", "ds"])
+        both = nodes_of(future, level).merge(rows, "left", ["unique_id", "ds"])
         errors = both.y.to_numpy()[:, None] - both[PROBABILITIES].to_numpy(float)
         loss = np.abs(errors[:, 1:-1]) + (2 * deciles - 1) * errors[:, 1:-1]
         crps.append(loss.mean() / both.y.abs().mean())
@@ -152,6 +165,8 @@ def peer(names: list[str]) -> None:
         line = f"{scores(with_names(rows, levels), future, levels)} | {wall:.2f} | {cpu:.2f}"
         print(f"| {name} | jbf | {line} |")
         print(f"| | its first run | | | | {first[1]:.1f} | {first[2]:.1f} |")
+        line = scores(directly(past, case, levels), future, levels)
+        print(f"| | Auto on each node | {line} | | |")
         results, wall, cpu = theirs[name]
         for method, rows in results.items():
             line = f"{scores(rows, future, levels)} | {wall:.1f} | {cpu:.1f}"
