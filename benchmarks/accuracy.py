@@ -3,7 +3,7 @@
 By default it scores the test windows with the shipped prior, then with each competition left out
 of training, and reruns one peer to check the scoring. `--validation` never reads a test window: it
 scores the last window of each history, with a prior that was trained without it. `--other` and
-`--blind` score version 1 on real panels that it was not trained on.
+`--further` score version 1 on real panels that it was not trained on.
 """
 
 import argparse
@@ -144,7 +144,7 @@ def main() -> None:
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--validation", action="store_true", help="score inside the histories")
     mode.add_argument("--other", action="store_true", help="score the other real panels")
-    mode.add_argument("--blind", action="store_true", help="score those that shaped no design")
+    mode.add_argument("--further", action="store_true", help="score ten more such panels")
     parser.add_argument("--rerun-peers", action="store_true", help="with those two; 20 minutes")
     parser.add_argument("--prior", type=Path, help="a prior from `python -m training`")
     parser.add_argument("--device", default="auto")
@@ -156,8 +156,8 @@ def main() -> None:
         prior = options.prior or HERE / "priors/validation.safetensors"
         own = scores(competition_panels(validation=True), auto(lambda _: prior, **device))
         report("The last window of each history", own)
-    elif options.other or options.blind:
-        which = "blind" if options.blind else "other"
+    elif options.other or options.further:
+        which = "further" if options.further else "other"
         other_data(which, options.prior, device, options.rerun_peers)
     else:
         test_windows(options.prior, device, left_out=options.prior is None)

@@ -19,8 +19,8 @@ def other_panels() -> Iterator[Panel]:
         yield from source()
 
 
-def blind_panels() -> Iterator[Panel]:
-    """Panels that were first scored after the model was final. Keep them out of any design."""
+def further_panels() -> Iterator[Panel]:
+    """Ten more, which were scored less often than the others. `elecdaily` sums `elecdemand`."""
     cases = data("dslabs", "us_contagious_diseases")
     cases = cases.pivot(index="year", columns=["disease", "state"], values="count")
     yield _cut("diseases_yearly", [cases.loc[:1975]], 1, 6, 100)
