@@ -8,9 +8,12 @@ from jaxtyping import Bool, Float
 
 from jbf.api.forecasting.state import ForecastState
 from jbf.data.ids import find_ids
+from jbf.report.reasons import first_span
 
 _WORSE = 1.25
 _FEWEST_INSIDE = 0.75
+_ODD = 2.0  # In half widths of the 95% interval, so about four standard deviations.
+_CHANGE = 0.2
 
 
 class Flag(NamedTuple):
@@ -20,6 +23,30 @@ class Flag(NamedTuple):
     text: str
     urgent: bool
     series: Bool[np.ndarray, " series"]
+    score: str | None = None
+    """The score that tells how far a series went, which the page puts in place of `text`."""
+
+
+def outlook(
+    forecast: ForecastState, quantiles: Float[np.ndarray, "series step 5"], remainders: np.ndarray
+) -> dict[str, Float[np.ndarray, " series"]]:
+    """Two scores that need no backtest, NaN unless they stand out. `quantiles` are the page's.
+
+    `odd` is what the components leave of the last value. `change` compares the next periods with
+    as many before them, where the 80% interval leaves those out.
+    """
+    span = first_span(forecast)
+    recent = forecast.history.dense(slice(None), forecast.periods[:, 0] - span, span)[0].mean(
+        axis=1
+    )
+    with np.errstate(all="ignore"):
+        reach = np.max(quantiles[:, :span, 4] - quantiles[:, :span, 0], axis=1) / 2
+        _, low, median, high, _ = quantiles[:, :span].mean(axis=1).T
+        change = np.where((recent > 0) & ((recent < low) | (recent > high)), median / recent - 1, 0)
+    return {
+        "odd": np.where((reach > 0) & (np.abs(remainders) > _ODD * reach), remainders, np.nan),
+        "change": np.where(np.abs(change) > _CHANGE, change, np.nan),
+    }
 
 
 def flags(
@@ -31,10 +58,18 @@ def flags(
     found = [
         *(flag for flag in noted if flag.urgent),
         Flag(
+            "Odd last value",
+            "Its last value is far from what its level, seasons and regressors explain.",
+            True,
+            ok & ~np.isnan(scores["odd"]),
+            "odd",
+        ),
+        Flag(
             "Worse than naive",
             f"In the backtest, its quantile loss was over {_WORSE} times the seasonal naive's.",
             True,
             ok & (scores["versus_naive"] > _WORSE),
+            "versus_naive",
         ),
         Flag(
             "Intervals missed",
@@ -42,6 +77,14 @@ def flags(
             "interval. Look for a change of level or of pattern.",
             True,
             ok & (scores["cover95"] < _FEWEST_INSIDE),
+            "cover95",
+        ),
+        Flag(
+            "Change ahead",
+            f"Its next periods differ from its latest by over {_CHANGE:.0%}. Open it to see why.",
+            False,
+            ok & ~np.isnan(scores["change"]),
+            "change",
         ),
         Flag(
             "Not backtested",

@@ -12,12 +12,15 @@ import numpy as np
 from jaxtyping import Float
 
 from jbf.api.backtesting.result import Backtest, backtest_replay, backtest_table
+from jbf.api.explaining.components import Explanation
 from jbf.api.forecasting.law import are_whole
 from jbf.api.forecasting.state import ForecastState
 from jbf.data.notes import label, printable
 from jbf.data.panel import runs
-from jbf.report.attention import flags
-from jbf.report.selection import usual_history
+from jbf.report.attention import flags, outlook
+from jbf.report.reasons import Reasons, first_span, last_remainders
+from jbf.report.selection import short_id, usual_history
+from jbf.report.tree import tree_of
 
 QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
 
@@ -26,12 +29,18 @@ _BYTES_PER_VALUE = 16 / 3
 _FEWEST_VALUES, _LONGEST_HISTORY, _MOST_LABELS, _MOST_STEPS_SCORED = 30, 1000, 20_000, 400
 
 
-def contents(forecast: ForecastState, backtest: Backtest | None, heading: dict[str, Any]) -> str:
+def contents(
+    forecast: ForecastState,
+    backtest: Backtest | None,
+    heading: dict[str, Any],
+    explanation: Explanation,
+) -> str:
     """All that the page's script shows, safe to place inside a script element."""
     quantiles = forecast.summarise(np.array(QUANTILES), False)[0]
     # A median that is zero but for rounding would be written as 3E-19.
     quantiles[np.abs(quantiles) < 1e-9 * np.abs(quantiles[..., :1])] = 0
     scores, starts = _scores(backtest, len(forecast.ids)), forecast.periods[:, 0]
+    scores |= outlook(forecast, quantiles, last_remainders(forecast, explanation))
     notes = [note for note in forecast.verdict.notes if not note.series]
     notes += [
         note for note in (backtest.notes if backtest else ()) if note not in forecast.verdict.notes
@@ -39,9 +48,10 @@ def contents(forecast: ForecastState, backtest: Backtest | None, heading: dict[s
     with np.errstate(over="ignore"):
         level = quantiles[..., QUANTILES.index(0.5)].mean(axis=1)
     page = heading | {
-        "ids": [label(key, 200) for key in forecast.ids.tolist()],
+        "ids": [label(short_id(forecast, row), 200) for row in range(len(forecast.ids))],
         "horizon": forecast.horizon,
         "season": forecast.history.calendar.season,
+        "soon": first_span(forecast),
         "starts": _packed(starts, "<f8"),
         "level": _packed(level, "<f8"),
         "scores": {name: _packed(values, "<f4") for name, values in scores.items()},
@@ -54,14 +64,44 @@ def contents(forecast: ForecastState, backtest: Backtest | None, heading: dict[s
         "notes": [str(note) for note in notes],
         "backtest": backtest and _pooled(backtest),
         "hierarchy": backtest and _levels(backtest),
+        "reasons": _reasons(forecast, explanation),
+        "tree": _tree(forecast),
     }
     return _json(page | _charts(forecast, quantiles, used=len(_json(page).encode())))
+
+
+def _room(forecast: ForecastState) -> int:
+    return max(_ROOM, _ROOM * len(forecast.ids) // 10_000)
+
+
+def _reasons(forecast: ForecastState, explanation: Explanation) -> dict[str, Any]:
+    """The figures are float32, in units of each series' largest."""
+    reasons = Reasons.of(forecast, explanation, _room(forecast) // 6)
+    figures = reasons.figures.reshape(len(forecast.ids), -1)
+    scale = np.max(np.abs(figures), axis=1, keepdims=True, initial=np.finfo(float).tiny)
+    return {
+        "names": [label(name) for name in reasons.names],
+        "spans": reasons.spans,
+        "slots": _packed(reasons.slots, "<u2"),
+        "scales": _packed(scale, "<f8"),
+        "figures": _packed(figures / scale, "<f4"),
+    }
+
+
+def _tree(forecast: ForecastState) -> dict[str, Any] | None:
+    if (tree := tree_of(forecast)) is None:
+        return None
+    return {
+        "levels": [label(name) for name in tree.levels],
+        "depths": _packed(tree.depths, "<u2"),
+        "edges": _packed(tree.edges, "<u4"),
+    }
 
 
 def _scores(backtest: Backtest | None, count: int) -> dict[str, Float[np.ndarray, " series"]]:
     if backtest is None:
         return dict.fromkeys(("MASE", "versus_naive", "cover95"), np.full(count, np.nan))
-    model, naive = backtest_table(backtest, "by_series").partition_by("model")
+    model, naive = backtest_table(backtest, "by_series", service=False).partition_by("model")
     ratio = (model["SQL"] / naive["SQL"]).to_numpy()
     return {
         "MASE": model["MASE"].to_numpy(),
@@ -75,7 +115,8 @@ def _pooled(backtest: Backtest) -> dict[str, Any]:
 
     def columns(name: str) -> list[dict[str, list[Any]]]:
         parts = (
-            part.drop("model") for part in backtest_table(backtest, name).partition_by("model")
+            part.drop("model")
+            for part in backtest_table(backtest, name, service=False).partition_by("model")
         )
         return [
             {
@@ -93,7 +134,7 @@ def _levels(backtest: Backtest) -> list[list[Any]]:
     """Each level's name, series, MASE, loss over the naive's and coverage, if there are levels."""
     if backtest_replay(backtest).levels is None:
         return []
-    model, naive = backtest_table(backtest, "by_level").partition_by("model")
+    model, naive = backtest_table(backtest, "by_level", service=False).partition_by("model")
     table = model.with_columns(SQL=model["SQL"] / naive["SQL"])
     rows = table.select("level", "series", "MASE", "SQL", "cover80", "cover95").rows()
     return [
@@ -110,7 +151,7 @@ def _charts(
     wanted = usual_history(forecast.horizon, history.calendar.season)
     past = int(np.clip((starts - history.starts).max(), 1, min(wanted, _LONGEST_HISTORY)))
     labels = _labels(forecast, past)
-    room = (max(_ROOM, _ROOM * count // 10_000) - used - len(_json(labels))) / count
+    room = (_room(forecast) - used - len(_json(labels))) / count
     room = max(int(room / _BYTES_PER_VALUE) - 4, _FEWEST_VALUES)
     steps = min(forecast.horizon, max(room - past, 3 * room // 5) // len(QUANTILES))
     past = min(past, room - steps * len(QUANTILES))

@@ -13,6 +13,7 @@ from typing import Any
 
 from jbf.api.backtesting.backtest import NothingScored, backtest
 from jbf.api.backtesting.result import Backtest
+from jbf.api.explaining.components import Explanation, explain
 from jbf.api.fit import Fit, fit, fit_state
 from jbf.api.forecast import Forecast, every_level_of, forecast_state
 from jbf.data import atomic_write, check_output, printable
@@ -21,10 +22,19 @@ from jbf.data.writing.files import PathLike
 from jbf.errors import JbfError, JbfWarning, whole
 from jbf.models.protocol import Model, Prior
 from jbf.report.contents import contents
+from jbf.report.reasons import PROBABILITY
 
 RECONCILED = "They are reconciled with their sums, and every level is shown."
 
-_SCRIPTS = ("data.js", "charts.js", "overview.js", "series.js")
+_SCRIPTS = (
+    "data.js",
+    "charts.js",
+    "overview.js",
+    "reasons.js",
+    "detail.js",
+    "tree.js",
+    "series.js",
+)
 
 
 def write_report(
@@ -44,8 +54,8 @@ def write_report(
 ) -> Forecast:
     """Fits, forecasts and backtests, writes it all as one page, and returns the forecast.
 
-    The page needs no network. It shows the forecasts, the backtest against the seasonal naive
-    forecast, the intervals' coverage, and the series that need attention.
+    The page needs no network. It shows the series that need attention, each forecast with its
+    components, and the backtest against the seasonal naive forecast.
 
     Args:
         path: The page, ending in .html.
@@ -99,7 +109,8 @@ def write_page(
     description = f"{_description(fitted, forecast.horizon)} {remark}".rstrip()
     heading = {"description": description, "excuse": printable(excuse)}
     heading["model"] = type(fitted.model).__name__
-    page = page_of(printable(title), forecast, scores, heading)
+    explanation = explain(forecast_state(forecast), PROBABILITY, history=1)
+    page = page_of(printable(title), forecast, scores, heading, explanation)
     with atomic_write(path) as temporary:
         temporary.write_bytes(page.encode())
 
@@ -127,7 +138,11 @@ def _description(fitted: Fit, horizon: int) -> str:
 
 
 def page_of(
-    title: str, forecast: Forecast, scores: Backtest | None, heading: dict[str, Any]
+    title: str,
+    forecast: Forecast,
+    scores: Backtest | None,
+    heading: dict[str, Any],
+    explanation: Explanation,
 ) -> str:
     """The whole page. Its security policy lets its one script run, and nothing load."""
     folder = resources.files("jbf.report") / "assets"
@@ -137,5 +152,5 @@ def page_of(
         style=(folder / "page.css").read_text("utf-8"),
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         script=script,
-        data=contents(forecast_state(forecast), scores, heading),
+        data=contents(forecast_state(forecast), scores, heading, explanation),
     )

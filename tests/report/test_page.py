@@ -1,6 +1,7 @@
 """The HTML report, as a real browser shows it."""
 
 import dataclasses
+import itertools
 import os
 import re
 import shutil
@@ -10,6 +11,8 @@ import pandas as pd
 import pytest
 
 import jbf
+from jbf.api.explaining.components import Entries, Explanation
+from jbf.api.explaining.naming import LEVEL, REMAINDER, Component
 from jbf.api.fitting.status import Verdict
 from jbf.api.forecasting.state import ForecastState
 from jbf.data import Limits, read_panel
@@ -70,6 +73,60 @@ def numbers(tab):
     return table[:, 0].tolist(), np.char.replace(table[:, 1:], ",", "").astype(float)
 
 
+def reasons(tab):
+    cells = np.reshape(tab.locator(".why tbody td").all_text_contents(), (-1, 4))
+    return {name: float(effect.replace(",", "")) for name, _, effect, _ in cells}
+
+
+@pytest.fixture(scope="module")
+def chain(tmp_path_factory):
+    """Two regions by two items. One's last value is a slip, and all have a deal next month."""
+    rng, months = np.random.default_rng(0), pd.date_range("2017-01", periods=102, freq="MS")
+    deal, frames = 1.0 * (np.arange(102) % 8 == 0), []
+    for at, (region, item) in enumerate(itertools.product(["North", "South"], ["<tea>", "jam"])):
+        sold = np.where(
+            np.arange(102) < 96, 100 * (at + 1) + 40 * deal + rng.normal(0, 3, 102), np.nan
+        )
+        sold[95] -= 60 * (at == 3)
+        frames.append(
+            pd.DataFrame({"region": region, "item": item, "month": months, "y": sold, "deal": deal})
+        )
+    path = tmp_path_factory.mktemp("report") / "chain.html"
+    options = {"horizon": 6, "windows": 1, "regressors": "deal", "levels": "total,region,item"}
+    return path, jbf.write_report(pd.concat(frames), path, jbf.Constant(), **options)
+
+
+def test_a_hierarchy_leads_from_the_total_to_an_item_and_says_why(visit, chain):
+    tab, components = visit(chain[0]), chain[1].components(history=0)
+    assert tab.locator(".members .link").all_text_contents() == ["South", "North", "jam", "<tea>"]
+    assert reasons(tab)["deal"] == pytest.approx(4 * 40 / 6, abs=1.5)
+    for name in ("North", "North/<tea>"):
+        tab.locator(".members").get_by_text(name, exact=True).click()
+    assert tab.locator("nav > *").all_text_contents() == ["total", "North", "North/<tea>"]
+    tab.select_option(".why select", label="2025-01")
+    own = components.query("region == 'North' and item == '<tea>' and month == '2025-01'")
+    expected = dict(zip(own.component, own.effect, strict=True))
+    assert reasons(tab) == pytest.approx(expected | {"Median": own.effect.sum()}, abs=0.51)
+    box = tab.locator(".detail svg").bounding_box()
+    tab.click(".detail svg", position={"x": box["width"] - 9, "y": 100})
+    assert tab.input_value(".why select") == "2025-06" and "deal" not in reasons(tab)
+    tab.click("nav .link:has-text('total')")
+    tab.click("#filters button:has-text('Level: item')")
+    assert sorted(names(tab)) == ["<tea>", "jam"]
+
+
+def test_a_series_that_needs_a_look_is_told_with_its_own_figure(visit, chain):
+    tab = visit(chain[0])
+    entry = tab.locator("#attention li:has-text('South/jam')")
+    assert float(
+        re.search(r"last value is ([\d.]+) below", entry.inner_text())[1]
+    ) == pytest.approx(60, abs=9)
+    assert "North" not in tab.inner_text("#attention")
+    assert "1 to look at inside" in tab.inner_text(".members tr:has-text('South')")
+    entry.locator(".link").click()
+    assert tab.inner_text(".row.open button") == "South/jam"
+
+
 @pytest.mark.parametrize("name", ["store 17", "new", "huge", "</script><script>alert(1)</script>"])
 def test_a_search_finds_the_series_and_its_forecast(visit, report, name):
     tab, forecast = visit(report[0]), report[1]
@@ -112,11 +169,22 @@ def test_scores_are_the_backtests_and_sort_with_the_untested_last(visit, report,
         assert first + names(tab) == expected.store.tolist()
 
 
-def test_a_narrow_screen_needs_no_sideways_scrolling(visit, report):
-    tab = visit(report[0])
-    tab.set_viewport_size({"width": 360, "height": 700})
-    for selector in ("html", ".flush"):
-        assert tab.eval_on_selector(selector, "box => box.scrollWidth <= box.clientWidth")
+@pytest.mark.parametrize("width", [360, 1200])
+def test_nothing_scrolls_sideways_and_no_legend_hides_a_chart(visit, report, chain, width):
+    for path in (report[0], chain[0]):
+        tab = visit(path)
+        tab.set_viewport_size({"width": width, "height": 700})
+        tab.wait_for_function(
+            "() => [...document.querySelectorAll('.chart')].every("
+            "box => box.firstChild?.clientWidth === box.clientWidth)"
+        )
+        too_wide = "boxes => boxes.filter(box => box.scrollWidth > box.clientWidth).length"
+        assert tab.eval_on_selector_all("html, .card", too_wide) == 0
+        charts, keys = (
+            [it.bounding_box() for it in tab.locator(own).all()] for own in (".chart", ".legend")
+        )
+        assert len(charts) == 3
+        assert all(key["y"] >= it["y"] + it["height"] for it, key in zip(charts, keys, strict=True))
 
 
 def test_one_series_too_short_to_backtest_still_gets_a_page(visit, tmp_path):
@@ -147,13 +215,18 @@ def test_ten_thousand_long_series_stay_under_ten_megabytes(visit, tmp_path):
     periods = history.ends[:, None] + np.arange(168)
     forecast = jbf.Forecast(ForecastState(Steady(), history, periods, verdict, 1, 0, Limits()))
     path = tmp_path / "large.html"
-    path.write_bytes(page_of("Large", forecast, None, {"description": "", "excuse": ""}).encode())
+    components = (LEVEL, *(Component("regressor", f"x{at}") for at in range(19)), REMAINDER)
+    row, component = np.divmod(np.arange(200_000), 20)
+    entries = Entries(row, periods[row, 0], component, np.full((200_000, 3), 168.0))
+    heading, why = {"description": "", "excuse": ""}, Explanation(components, entries)
+    path.write_bytes(page_of("Large", forecast, None, heading, why).encode())
     assert path.stat().st_size < 10_000_000
     tab = visit(path)
     tab.fill("#search", "house-9999-")
     assert names(tab) == [ids[-1]]
     np.testing.assert_allclose(numbers(tab)[1][-1], QUANTILES)
     assert "of 168 steps" in tab.inner_text("#notes")
+    assert reasons(tab)["Median"] == 20 and reasons(tab)["other"] > 1
 
 
 def test_a_bad_path_is_refused_before_any_work(tmp_path):

@@ -32,12 +32,6 @@ function frame(width, height, [x0, x1], [y0, y1], xTicks = [], yTicks = []) {
     },
     dots: (style, points) => draw(style, points.filter(known).map((point) => `M${place(point)}h0`).join("")),
     band: (lower, upper) => draw("band", `M${[...lower, ...upper.reverse()].map(place).join("L")}Z`),
-    key(entries) {
-      entries.forEach(([style, text], at) => {
-        draw(style, `M${left + 8},${top + 10 + 16 * at}h14`);
-        svg.append(shape("text", { x: left + 28, y: top + 14 + 16 * at }, text));
-      });
-    },
   };
   for (const [value, text] of yTicks) {
     draw("grid", `M${left},${y(value)}H${right}`);
@@ -50,6 +44,10 @@ function frame(width, height, [x0, x1], [y0, y1], xTicks = [], yTicks = []) {
   }
   return chart;
 }
+
+// A legend stands under its chart, where it hides no line and can wrap.
+const legend = (entries) =>
+  element("p", { class: "legend" }, ...entries.map(([style, text]) => element("span", { class: `key-${style}` }, text)));
 
 // Draws now, and again whenever the box changes its width.
 function responsive(box, description, draw) {
@@ -102,7 +100,7 @@ function sparkline(series) {
   return filled(svg, { "aria-hidden": "true" }, []);
 }
 
-// `onPoint` hears which step the pointer is over.
+// `onPoint` hears which step the pointer is over, and whether it was pressed there.
 function fanChart(series, width, height, onPoint) {
   const [[first, last], [low, high]] = [stepRange(series), valueRange(series)];
   const room = Math.max(Math.floor((width - 60) / (8 * series.label(0).length + 40)), 1);
@@ -120,7 +118,7 @@ function fanChart(series, width, height, onPoint) {
     const step = chart.stepAt(event.clientX - chart.svg.getBoundingClientRect().left);
     const inside = Math.min(Math.max(step, Math.ceil(first)), series.fan.length - 1);
     guide.setAttribute("d", chart.upright(inside));
-    onPoint(inside);
+    onPoint(inside, event.type === "pointerdown");
   };
   return chart.svg;
 }

@@ -26,6 +26,7 @@ const flags = data.flags.map((flag) => {
   return { ...flag, has: (row) => hasBit(bits, row) };
 });
 const rows = data.ids.map((_, row) => row);
+const flagsOf = (row) => flags.filter((flag) => flag.has(row));
 const needsAttention = (row) => flags.some((flag) => flag.urgent && flag.has(row));
 
 // A series' history and its quantiles. Step 0 is the first forecast, and the history ends at -1.
@@ -72,3 +73,7 @@ const element = (tag, attributes, ...children) => filled(document.createElement(
 const shape = (tag, attributes, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 const headRow = (names) => element("thead", {}, element("tr", {}, ...names.map((name) => element("th", {}, name))));
+// An id may break after each of its slashes.
+const breakable = (text) => text.split(/(?<=\/)/).flatMap((part) => [part, element("wbr", {})]);
+const link = (text, onclick) => Object.assign(element("button", { class: "link" }, ...breakable(text)), { onclick });
+const tag = (flag) => element("span", { class: flag.urgent ? "tag urgent" : "tag" }, flag.title);

@@ -1,4 +1,4 @@
-// The top of the page: headline figures, the backtest, and the notes at its foot.
+// The headline figures, the backtest, and the notes at the foot of the page.
 
 const FORECASTERS = [["model", data.model], ["naive", "Seasonal naive"]];
 
@@ -61,17 +61,15 @@ function coverageChart(width, height) {
   const ticks = (values) => values.map((value) => [value, percent(value)]);
   const chart = frame(width, height, [0, 1], [0, 1], ticks(tables[0].nominal), ticks([0, 0.5, 1]));
   chart.line("guide", [[0, 0], [1, 1]]);
-  chart.key([...FORECASTERS, ["guide", "As promised"]]);
   return comparison(chart, tables.map((table) => table.nominal.map((level, at) => [level, table.observed[at]])));
 }
 
 function lossChart(width, height) {
   const losses = data.backtest.by_step.map((table) => table.SQL);
-  const [steps, top] = [losses[0].length, 1.3 * Math.max(...losses.flat()) || 1];
+  const [steps, top] = [losses[0].length, 1.1 * Math.max(...losses.flat()) || 1];
   const ticks = (values) => values.map((value) => [value, number(value)]);
   const xTicks = ticks(roundTicks(0.6, steps + 0.4, 6).filter(Number.isInteger));
   const chart = frame(width, height, [0.6, steps + 0.4], [0, top], xTicks, ticks(roundTicks(0, top, 5)));
-  chart.key(FORECASTERS);
   return comparison(chart, losses.map((values) => values.map((value, at) => [at + 1, value])));
 }
 
@@ -90,6 +88,8 @@ function showBacktest() {
   showLevels();
   responsive(byId("coverage"), "The share of values inside each central interval", coverageChart);
   responsive(byId("loss"), "The scaled quantile loss at each step ahead", lossChart);
+  byId("coverage").after(legend([...FORECASTERS, ["guide", "As promised"]]));
+  byId("loss").after(legend(FORECASTERS));
 }
 
 function showNotes() {

@@ -1,8 +1,7 @@
-// The table of series: search, filters, sorting, pages, and each row's detail.
+// The table of series: search, filters, sorting, pages, and the list of those to look at first.
 
 const PAGE = 25;
-const flagsOf = (row) => flags.filter((flag) => flag.has(row));
-const tag = (flag) => element("span", { class: flag.urgent ? "tag urgent" : "tag" }, flag.title);
+const MOST_URGENT = 6;
 const gravity = rows.map((row) => {
   const first = flags.findIndex((flag) => flag.urgent && flag.has(row));
   return first < 0 ? 0 : flags.length - first;
@@ -13,7 +12,7 @@ const collator = new Intl.Collator("en", { numeric: true });
 const figure = (name, hint, values, write, style = "") =>
   ({ name, hint, style, key: (row) => values[row], cell: (row) => [write(values[row])] });
 const COLUMNS = [
-  { name: "Series", key: (row) => data.ids[row], ascending: true, cell: (row) => [element("button", {}, data.ids[row])] },
+  { name: "Series", key: (row) => data.ids[row], ascending: true, cell: (row) => [element("button", {}, ...breakable(data.ids[row]))] },
   { name: "History and forecast", style: "spark", cell: (row) => [sparkline(seriesAt(row))] },
   figure("Forecast", "The median forecast, averaged over the horizon", levels, number),
   figure("MASE", "The backtest's absolute error, over that of seasonal naive in the history", scores.MASE, score, "optional"),
@@ -25,6 +24,7 @@ const FILTERS = [
   { title: "All", has: () => true },
   { title: "Need attention", has: needsAttention, urgent: true },
   ...flags,
+  ...(data.tree?.levels ?? []).map((name, depth) => ({ title: `Level: ${name}`, has: (row) => depths[row] === depth })),
 ];
 
 const view = { filter: FILTERS[0], column: COLUMNS.at(-1), ascending: false, page: 0, found: rows, open: undefined };
@@ -40,39 +40,11 @@ function select() {
   const query = byId("search").value.trim().toLowerCase();
   view.found = rows.filter((row) => view.filter.has(row) && searchable[row].includes(query)).sort(compare);
   const exact = view.found.find((row) => query && searchable[row] === query);
-  view.open = exact ?? view.found.slice(0, PAGE).find((row) => Number.isFinite(levels[row]));
+  // Under a hierarchy a series is on show already.
+  const first = view.found.slice(0, PAGE).find((row) => Number.isFinite(levels[row]));
+  view.open = exact ?? (data.tree && view.found.length === rows.length ? undefined : first);
   view.page = exact === undefined ? 0 : Math.floor(view.found.indexOf(exact) / PAGE);
   show();
-}
-
-function quantileTable(series, write) {
-  const lines = series.fan.map((step, at) =>
-    element("tr", {}, ...[series.label(at), ...step.map(write)].map((text) => element("td", {}, text))),
-  );
-  const table = element("table", {}, headRow(["Period", ...QUANTILES]), element("tbody", {}, ...lines));
-  return element("details", {}, element("summary", {}, "The numbers"), element("div", { class: "scroll" }, table));
-}
-
-function detail(row) {
-  const series = seriesAt(row);
-  const [low, high] = valueRange(series);
-  const write = (value) => number(value, high - low);
-  const readout = element("p", { class: "readout muted" });
-  const describe = (step) => {
-    const fan = series.fan[step]?.map(write);
-    const words = fan
-      ? `median ${fan[MEDIAN]}; 80% between ${fan[1]} and ${fan[3]}; 95% between ${fan[0]} and ${fan[4]}`
-      : write(series.history.at(step)?.[1]);
-    readout.textContent = `${series.label(step)}: ${words}`;
-  };
-  const parts = flagsOf(row).map((flag) => element("p", {}, tag(flag), flag.text));
-  if (series.fan.length || series.history.length) {
-    const draw = (width, height) => fanChart(series, width, height, describe);
-    describe(series.fan.length ? 0 : -1);
-    parts.push(responsive(element("div", { class: "chart" }), `The forecast of ${data.ids[row]}`, draw), readout);
-  }
-  if (series.fan.length) parts.push(quantileTable(series, write));
-  return element("tr", { class: "detail" }, element("td", { colspan: COLUMNS.length }, ...parts));
 }
 
 function line(row) {
@@ -85,7 +57,7 @@ function line(row) {
     show();
     byId(node.id).querySelector("button").focus();
   };
-  return isOpen ? [node, detail(row)] : [node];
+  return isOpen ? [node, element("tr", {}, element("td", { class: "opened", colspan: COLUMNS.length }, detail(row)))] : [node];
 }
 
 function show() {
@@ -102,6 +74,37 @@ function show() {
   for (const filter of FILTERS) filter.node.setAttribute("aria-pressed", filter === view.filter);
   for (const column of COLUMNS) column.node.removeAttribute("aria-sort");
   view.column.node.setAttribute("aria-sort", view.ascending ? "ascending" : "descending");
+}
+
+function reveal(row) {
+  byId("search").value = "";
+  view.filter = FILTERS[0];
+  select();
+  view.open = row;
+  view.page = Math.floor(view.found.indexOf(row) / PAGE);
+  show();
+  byId(`row-${row}`).querySelector("button").focus();
+  byId(`row-${row}`).scrollIntoView();
+}
+
+// The gravest first and, among equals, the largest.
+function showUrgent() {
+  const size = (row) => Math.abs(levels[row]) || 0;
+  const urgent = rows.filter(needsAttention).sort((a, b) => gravity[b] - gravity[a] || size(b) - size(a));
+  const items = urgent.slice(0, MOST_URGENT).map((row) => {
+    const reasons = flagsOf(row).filter((flag) => flag.urgent).map((flag) => element("p", {}, tag(flag), flagText(flag, row)));
+    return element("li", {}, link(data.ids[row], () => reveal(row)), element("div", {}, ...reasons));
+  });
+  if (urgent.length > MOST_URGENT) {
+    const showAll = () => {
+      byId("search").value = "";
+      FILTERS[1].node.click();
+      byId("controls").scrollIntoView();
+    };
+    items.push(element("li", {}, link(`All ${counted(urgent.length)}`, showAll)));
+  }
+  byId("attention").hidden = !urgent.length;
+  byId("attention").querySelector("ul").append(...items);
 }
 
 for (const column of COLUMNS) {
@@ -134,3 +137,4 @@ for (const [id, move] of [["previous", -1], ["next", 1]]) {
 }
 byId("search").oninput = select;
 select();
+showUrgent();
