@@ -47,7 +47,8 @@ class Reasons(NamedTuple):
         np.put_along_axis(places, slots, np.arange(width), axis=1)
         cell = entries.row * width + places[entries.row, entries.component]
 
-        spans, parts = [], []
+        spans: list[Span] = []
+        parts = []
         for length in _lengths(forecast):
             firsts = np.arange(0, forecast.horizon, length)
             if spans and (len(spans) + len(firsts)) * width > cells:

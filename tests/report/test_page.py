@@ -104,7 +104,7 @@ def test_a_hierarchy_leads_from_the_total_to_an_item_and_says_why(visit, chain):
         tab.locator(".members").get_by_text(name, exact=True).click()
     assert tab.locator("nav > *").all_text_contents() == ["total", "North", "North/<tea>"]
     tab.select_option(".why select", label="2025-01")
-    own = components.query("region == 'North' and item == '<tea>' and month == '2025-01'")
+    own = components.query("region == 'North' and item == '<tea>' and month.dt.month == 1")
     expected = dict(zip(own.component, own.effect, strict=True))
     assert reasons(tab) == pytest.approx(expected | {"Median": own.effect.sum()}, abs=0.51)
     box = tab.locator(".detail svg").bounding_box()

@@ -14,7 +14,7 @@ from jbf.api.explaining.naming import Component, Naming, component_of
 from jbf.api.explaining.scale import Scale
 from jbf.api.explaining.terms import Effects, Terms
 from jbf.api.fitting.state import FitState
-from jbf.engine.batching import Chunk
+from jbf.engine.batching import Chunk, PerSeries
 from jbf.models.series import Future
 
 Periods = Float[np.ndarray, "series period"]
@@ -76,7 +76,7 @@ class Breakdown(NamedTuple):
             effects[:, season[0]] += pattern.mean[:, start:]
             variances[:, season[0]] += pattern.variance[:, start:]
         if not terms.is_level.any():
-            level = _smooth_level(terms, scale, total[:, :time], weight, state.support.whole[rows])
+            level = _smooth_level(state, rows, terms, scale, total[:, :time], weight)
             effects[:, 0, :past] = level.mean[:, start:]
             variances[:, 0] = np.pad(level.variance[:, start:], _after(total, time), "edge")
             if _YEAR in naming.components and season is None:  # It may pass for a moving level.
@@ -110,7 +110,9 @@ class Breakdown(NamedTuple):
         scale = self.scale.take(row)
         # Where an effect multiplies the level, it is no surer than the level is.
         slopes = scale.slope(base + np.minimum(doubt, 1) * [0, 1], others + effect)
-        growth = np.divide(*slopes.T[::-1], out=np.ones(len(row)), where=slopes[:, 0] > 0)
+        growth = np.divide(
+            slopes[:, 1], slopes[:, 0], out=np.ones(len(row)), where=slopes[:, 0] > 0
+        )
         moved = effect + np.hypot(error, effect * (growth[:, None] - 1)) * [0, -1, 1]
         shares = moved * scale.slope(base, others + moved)
         shares[:, 1], shares[:, 2] = shares.min(axis=1), shares.max(axis=1)
@@ -125,12 +127,13 @@ def _after(periods: Periods, time: int) -> tuple[tuple[int, int], ...]:
 
 
 def _smooth_level(
-    terms: Terms, scale: Scale, total: Periods, weight: Periods, whole: np.ndarray
+    state: FitState, rows: PerSeries, terms: Terms, scale: Scale, total: Periods, weight: Periods
 ) -> smoothing.Smooth:
     """A count may be 0, so the values are smoothed without their effects, and not as logarithms."""
+    whole, season = np.asarray(state.support.whole)[rows], state.model.season
     busy = np.exp(np.clip(total * scale.multiplied, -30, 30))
     left = np.where(scale.multiplied, (terms.values - scale.zero) / busy, terms.values - total)
-    mean, variance = smoothing.level_of(left, weight * busy ** whole[:, None], ~whole)
+    mean, variance = smoothing.level_of(left, weight * busy ** whole[:, None], ~whole, season)
     height = np.where(scale.multiplied, np.maximum(mean, np.sqrt(variance) / 2 + 1e-9), 1)
     variance = variance / height**2 + terms.usual_variance(weight)
     return smoothing.Smooth(np.where(scale.multiplied, np.log(height), mean), variance)

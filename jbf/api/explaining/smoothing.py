@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 Rows = Float[np.ndarray, "series *phase time"]
 
-_LEVEL_MEMORIES = (3.0, 7.0, 16.0, 40.0, 100.0, 400.0)
+_LEVEL_MEMORIES = (1.0, 3.0, 7.0, 16.0, 40.0, 100.0, 400.0)
 _SEASON_MEMORIES = (1.5, 4.0, 12.0, 100.0)  # In cycles.
 _NOISE_MEMORY = 100.0
 _FLAGRANT = 8.0  # In mean misses.
@@ -26,12 +26,12 @@ class Smooth(NamedTuple):
     variance: Rows
 
 
-def level_of(values: Rows, weight: Rows, robust: np.ndarray) -> Smooth:
+def level_of(values: Rows, weight: Rows, robust: np.ndarray, season: int) -> Smooth:
     """A line, and the smoothed deviations from it. `robust` series discount their outliers."""
-    values = np.where(weight > 0, values, 0)
+    values, memories = np.where(weight > 0, values, 0), _memories(season)
     for _ in range(2):
         line = _line(values, weight)
-        mean, total, misses = _smoothed(values - line, weight, _LEVEL_MEMORIES)
+        mean, total, misses = _smoothed(values - line, weight, memories)
         usual = _FLAGRANT * _mean(np.abs(misses), weight) + _TINY
         used, weight = weight, weight / (1 + robust[:, None] * (misses / usual) ** 4)
     noise = _sums(used * misses**2, _NOISE_MEMORY) / (
@@ -55,7 +55,7 @@ def season_of(values: Rows, weight: Rows, season: int, horizon: int) -> Smooth:
         return np.hstack([past, table[:, np.arange(horizon) % season, -1]])
 
     pattern, counted = np.zeros_like(values), folded(weight)
-    for memories in ((season,), _LEVEL_MEMORIES, _LEVEL_MEMORIES):
+    for memories in ((season,), _memories(season), _memories(season)):
         rest = values - pattern - _line(values - pattern, weight)
         deviations = rest + pattern - _smoothed(rest, weight, memories)[0]
         table, total, misses = _smoothed(folded(deviations), counted, _SEASON_MEMORIES)
@@ -73,6 +73,11 @@ def without_trend(values: Rows, weight: Rows, season: int) -> Rows:
     member = 1.0 * (phase[:, None] == np.unique(phase))
     deviations = weight * (values - _line(values, weight))
     return (deviations @ member / (weight @ member + _TINY))[:, phase]
+
+
+def _memories(season: int) -> tuple[float, ...]:
+    """Within a week or a year, what passes in a period or two is noise and no level."""
+    return _LEVEL_MEMORIES[season > 4 :]
 
 
 def _smoothed(values: Rows, weight: Rows, memories: tuple[float, ...]) -> tuple[Rows, Rows, Rows]:

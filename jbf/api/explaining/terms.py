@@ -33,7 +33,7 @@ class Terms(NamedTuple):
         found = jax.tree.map(lambda x: x.astype(float) if x.dtype.kind == "f" else x, found)
         causes = naming.causes[int(state.treatments[chunk.rows[0]])].terms
         first = state.stop[chunk.rows] - chunk.length
-        return cls(found, causes, timeline.values[: len(chunk.rows)], first)
+        return cls(found, causes, chunk.fetch(timeline.values), first)
 
     @property
     def is_level(self) -> np.ndarray:

@@ -41,7 +41,7 @@ function showScores(overall) {
 function showLevels() {
   const writers = [counted, score, score, percent, percent];
   const lines = data.hierarchy.map(([name, ...figures]) =>
-    element("tr", {}, element("td", {}, name), ...figures.map((value, at) => element("td", {}, writers[at](value ?? NaN)))),
+    element("tr", {}, element("td", {}, ...breakable(name)), ...figures.map((value, at) => element("td", {}, writers[at](value ?? NaN)))),
   );
   const head = headRow(["Level", "Series", "MASE", "Loss vs naive", "Inside 80%", "Inside 95%"]);
   byId("hierarchy").hidden = !lines.length;

@@ -87,10 +87,10 @@ function reveal(row) {
   byId(`row-${row}`).scrollIntoView();
 }
 
-// The gravest first and, among equals, the largest.
+// The gravest first. Among equals, an item comes before the sums that it spoils, and then the largest.
 function showUrgent() {
   const size = (row) => Math.abs(levels[row]) || 0;
-  const urgent = rows.filter(needsAttention).sort((a, b) => gravity[b] - gravity[a] || size(b) - size(a));
+  const urgent = rows.filter(needsAttention).sort((a, b) => gravity[b] - gravity[a] || depths[b] - depths[a] || size(b) - size(a));
   const items = urgent.slice(0, MOST_URGENT).map((row) => {
     const reasons = flagsOf(row).filter((flag) => flag.urgent).map((flag) => element("p", {}, tag(flag), flagText(flag, row)));
     return element("li", {}, link(data.ids[row], () => reveal(row)), element("div", {}, ...reasons));

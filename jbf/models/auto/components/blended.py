@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jbf.models.attribution import ANY_HOLIDAY, Attribution, Cause, Causes, Timeline
@@ -66,8 +65,8 @@ class BlendedExplainer(NamedTuple):
             return timeline.regressors[:, :0]
         dtype, time = timeline.values.dtype, len(timeline.values)
         columns = jnp.asarray(timeline.dates.columns, dtype)
-        cycles = np.array([block.cycle or np.inf for block in self._blocks for _ in block.names])
-        cycles = jnp.asarray(np.minimum(cycles, time + 1), dtype)
+        own = [block.cycle or time + 1 for block in self._blocks for _ in block.names]
+        cycles = jnp.asarray(own, dtype)
         length = (time - jnp.argmax(jnp.isfinite(timeline.values))).astype(dtype)
         reach = jnp.round(length // cycles * cycles)
         inside = (jnp.arange(time, 0, -1, dtype=dtype)[:, None] <= reach[None]) & telling[:, None]

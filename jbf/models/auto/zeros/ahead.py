@@ -26,7 +26,7 @@ class ZerosAhead(NamedTuple):
     persistence: Float[Array, ""]
 
     @property
-    def chance(self) -> Float[Array, " horizon"]:
+    def chance(self) -> Float[Array, "*series horizon"]:
         """The chance of a structural zero from any cause."""
         return 1 - (1 - self.closed) * (1 - self.stopped) * (1 - self.scattered)
 
