@@ -2,7 +2,6 @@
 
 python benchmarks/components.py [--series 48] [--kinds multiplied added ...]
 
-The series have the dates of the demo, and so share its compiled programs.
 """
 
 import argparse
@@ -86,7 +85,7 @@ def main() -> None:
     for kind in options.kinds:
         sales, truth = simulated(kind, options.series, options.seed)
         settings = {"regressors": "Promotion", "holidays": "DE-BY", "pool": options.pool}
-        forecast = jbf.fit(sales, chunk_size=8, **settings).forecast(HORIZON)
+        forecast = jbf.fit(sales, **settings).forecast(HORIZON)
         with pl.Config(float_precision=2, tbl_hide_dataframe_shape=True, tbl_rows=20):
             print(kind, coverage(forecast.components(0.9), truth), sep="\n")
 
