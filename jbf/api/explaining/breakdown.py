@@ -19,7 +19,7 @@ from jbf.models.series import Future
 
 Periods = Float[np.ndarray, "series period"]
 
-_FADED = 1e-4  # Below this, on the model's scale, a holiday is over.
+_FADED = 1e-4  # Below this, on the model's scale, a holiday is over and a season is absent.
 _YEAR = Component("season", "year")
 
 
@@ -63,9 +63,11 @@ class Breakdown(NamedTuple):
         found, total = terms.found, terms.total()
         scale = Scale.of(state, rows, found.multiplied, found.zero)
         effects, variances = terms.gathered(naming, state.history.ids[rows], start)
-        is_holiday = np.array([it.kind == "holiday" for it in naming.components])[:, None]
-        lasts = ~is_holiday | (np.abs(effects) + np.sqrt(variances) > _FADED)
-        effects, variances = effects * lasts, variances * lasts
+        kinds = np.array([component.kind for component in naming.components])[:, None]
+        acts = np.abs(effects) + np.sqrt(variances) > _FADED
+        acts |= (kinds == "season") & acts.any(axis=2, keepdims=True)
+        acts |= np.isin(kinds, ("level", "regressor"))
+        effects, variances = effects * acts, variances * acts
 
         weight, season = 1.0 * (found.telling & np.isfinite(terms.values)), None
         if (treatment := int(state.treatments[rows[0]])) in naming.seasons:

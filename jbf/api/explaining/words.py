@@ -11,11 +11,15 @@ from jbf.api.explaining.naming import Component, Naming, distinct_names
 from jbf.api.explaining.terms import references
 from jbf.api.fitting.state import FitState
 from jbf.data.design.seasons import WEEKDAYS
-from jbf.data.design.spans import Spans, weekday
+from jbf.data.design.spans import Spans, month_and_day, weekday
 from jbf.data.notes import label
 from jbf.engine.batching import Chunk, PerSeries, map_chunks
 
 _MOST_HOLIDAYS = 8
+_MONTHS = (
+    *("January", "February", "March", "April", "May", "June", "July"),
+    *("August", "September", "October", "November", "December"),
+)
 
 
 def effects_in_words(
@@ -93,7 +97,7 @@ class _Teller(NamedTuple):
         level = scale.values(level).T
         changes = np.where(place == self.parts.closed[own].T, -level, changes)
         with np.errstate(all="ignore"):
-            return 100 * changes / level if self._in_percent else changes
+            return 100 * (changes / level) if self._in_percent else changes
 
     def _regressor(self, changes: np.ndarray, column: np.ndarray, reference: float) -> str:
         """A flag's effect when it is on, and a number's in its top tenth."""
@@ -110,14 +114,20 @@ class _Teller(NamedTuple):
         effect, low, high = change
         if not self._in_percent:
             return f"{effect:+.3g} ({low:.3g} to {high:.3g})"
+        if low == high == -100:
+            return "closed"
         digits = int(abs(effect) < 3)
         return f"{effect:+.{digits}f}% ({low:z.{digits}f}% to {high:z.{digits}f}%)"
 
     def _when(self, component: Component, place: np.intp) -> str:
-        calendar, period = self.state.history.calendar, self.parts.first[self.at] + place
-        if component.name == "week" and calendar.unit == "day":
-            return f"on {WEEKDAYS[weekday(Spans.of(calendar, np.array([period])).first)[0]]}s"
-        return f"at {calendar.label(int(period))}"
+        calendar, period = self.state.history.calendar, int(self.parts.first[self.at] + place)
+        if not calendar.dated or component.name not in ("day", "week", "year"):
+            return f"at {calendar.label(period)}"
+        spans, time = Spans.of(calendar, np.array([period])), calendar.label(period).split()[1:]
+        if component.name == "year":
+            return f"in {_MONTHS[month_and_day(spans.middle.astype(int))[0][0] - 1]}"
+        day = [f"on {WEEKDAYS[weekday(spans.first)[0]]}s"] * (component.name == "week")
+        return " ".join([*day, *["at"] * bool(time), *time])
 
 
 def _is_plain(change: np.ndarray) -> bool:

@@ -1,6 +1,7 @@
 """Auto's components against the simulated effects of benchmarks/components.py."""
 
 import functools
+import re
 import runpy
 from pathlib import Path
 
@@ -42,6 +43,19 @@ def test_they_add_up_to_the_values_and_the_median(kind):
     both = sales.join(totals, KEYS).join(forecast.to_frame([0.5]), KEYS, "left")
     assert len(both) == len(sales)
     np.testing.assert_allclose(both["effect"], both["units"].fill_null(both["0.5"]), atol=1e-5)
+
+
+def test_the_summary_says_it_in_words():
+    demo = Path(__file__).parents[4] / "examples" / "kiosks.csv"
+    text = str(jbf.fit(demo, regressors="Promotion", holidays="DE-BY").summary(0.99))
+    text = text[text.index("Munich/Ice cream") : text.index("Munich/Pretzel")]
+    for name, truth in (("Promotion", 40), ("Christmas Day", -50)):
+        effect, low, high = map(
+            int, re.search(rf"{name}: (\S+)% \((\S+)% to (\S+)%\)", text).groups()
+        )
+        assert low <= truth <= high and low < effect < high < low + 25
+    assert re.search(r"week: from -1\d% .* to \+\d\d% .* on Saturdays", text)
+    assert re.search(r"year: from -3\d% .* in January to \+5\d% .* in July", text)
 
 
 def test_a_closure_is_owed_to_its_cause_and_leaves_the_level_alone():
