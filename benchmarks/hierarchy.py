@@ -1,10 +1,11 @@
 """Reconciled forecasts beside hierarchicalforecast's MinT over AutoETS, and at the size of M5.
 
     python benchmarks/hierarchy.py peer [--data retail prescriptions tourism]
-    python benchmarks/hierarchy.py scale [--items 305 3049] [--days 1913]
+    python benchmarks/hierarchy.py scale [--items 100 1000] [--days 1913]
 
 jbf's model is `Auto`. Everyone gets every core that the process may use. jbf is timed once
-compiled, and its first run is given too. Both wall and CPU seconds are shown.
+compiled, and its first run is given too. M5 itself has 3049 items, each in ten stores.
+Both wall and CPU seconds are shown.
 """
 
 import argparse
@@ -205,7 +206,7 @@ def like_m5(items: int, days: int) -> Panel:
 def scale(sizes: list[int], days: int) -> None:
     print("| Series | Sums | Plain, wall s | CPU s | Reconciled, wall s | CPU s | Peak GB |")
     print("|--:|--:|--:|--:|--:|--:|--:|")
-    for run, items in enumerate([sizes[0], *sizes]):
+    for run, items in enumerate([min(sizes[0], 100), *sizes]):
         panel = like_m5(items, days)
         plain = timed(lambda panel=panel: len(jbf.fit(panel).forecast(28).to_frame()))
         both = timed(lambda p=panel: len(jbf.fit(p).forecast(28).reconcile(M5_LEVELS).rollup()))
@@ -219,7 +220,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["peer", "scale"])
     parser.add_argument("--data", nargs="+", choices=list(CASES), default=list(CASES))
-    parser.add_argument("--items", nargs="+", type=int, default=[305, 3049])
+    parser.add_argument("--items", nargs="+", type=int, default=[100, 1000])
     parser.add_argument("--days", type=int, default=1913)
     options = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -175,6 +175,12 @@ def evaluate(laws: StepLaw, values: Float[Array, "series horizon"]) -> tuple[Arr
 
 
 @jax.jit
+def cdfs(laws: StepLaw, values: Float[Array, "series point horizon"]) -> Array:
+    """The CDF alone, at several values of each step."""
+    return jax.vmap(lambda law, points: jax.lax.map(law.cdf, points))(laws, values)
+
+
+@jax.jit
 def mean(laws: Any) -> Float[Array, "series horizon"]:
     """For laws that meet `HasMean`."""
     return jax.vmap(lambda law: law.mean())(laws)
@@ -191,6 +197,7 @@ _SIGNATURES = {
     quantile: ((), (1,)),
     quantile_per_series: ((), ()),
     evaluate: ((), ()),
+    cdfs: ((), ()),
     mean: ((), ()),
 }
 

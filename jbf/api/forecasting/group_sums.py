@@ -64,7 +64,7 @@ class Cells:
         for level in sorted(owners[:, inside], key=lambda it: len(np.unique(it))):
             finer = np.unique(crossed * (owners.max() + 2) + level, return_inverse=True)[1]
             if (finer.max(initial=0) + 1) * horizon * count <= _KEPT_VALUES:
-                crossed, owner = finer, np.full(len(inside), -1)
+                crossed, owner = finer, np.full(owners.shape[1], -1)
                 owner[inside] = crossed
         return None if owner is None else cls(owner, count, seed)
 

@@ -6,7 +6,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jbf.api.fitting.state import FitState
-from jbf.api.forecasting.law import Steps
 from jbf.api.forecasting.model_law import ModelLaw
 from jbf.api.reconciling.persistence import Memory
 from jbf.api.reconciling.tables import PROBABILITIES, Tables
@@ -79,12 +78,12 @@ def _quantiles(law: ModelLaw, chunk: Chunk, laws: Any) -> np.ndarray:
 def _tables(law: ModelLaw, chunk: Chunk, laws: Any, seen: np.ndarray, whole: np.ndarray) -> Tables:
     readout, columns = law.state.readout(chunk.rows, law.floor), _columns(law, chunk.rows)
 
-    def cdf(values: Steps) -> Steps:
-        at = np.zeros((len(chunk.padded), chunk.horizon))
-        own = np.nan_to_num(readout.seen(values + 0.5 * whole[:, None]))
-        np.put_along_axis(at[: len(own)], columns, np.clip(own, -_FAR, _FAR), axis=1)
-        found = chunk.call(programs.evaluate, laws, law.state.device.spread(at))[0]
-        return np.clip(np.take_along_axis(chunk.fetch(found), columns, axis=1), 0, 1)
+    def cdf(values: Float[np.ndarray, "row step knot"]) -> np.ndarray:
+        at = np.zeros((len(chunk.padded), values.shape[2], chunk.horizon))
+        own = np.nan_to_num(readout.seen(values.swapaxes(1, 2) + 0.5 * whole[:, None, None]))
+        np.put_along_axis(at[: len(own)], columns[:, None], np.clip(own, -_FAR, _FAR), axis=2)
+        found = chunk.fetch(chunk.call(programs.cdfs, laws, law.state.device.spread(at)))
+        return np.clip(np.take_along_axis(found, columns[:, None], axis=2), 0, 1).swapaxes(1, 2)
 
     ends = readout.values(np.tile([-np.inf, np.inf], (len(seen), 1)))
     return Tables.of(readout.values(seen), cdf, ends, whole)

@@ -74,11 +74,11 @@ class Tables(NamedTuple):
     def of(
         cls,
         quantiles: Float[np.ndarray, "series step probability"],
-        cdf: Callable[[Steps], Steps],
+        cdf: Callable[[np.ndarray], np.ndarray],
         ends: Float[np.ndarray, "series 2"],
         whole: Bool[np.ndarray, " series"],
     ) -> "Tables":
-        """From the quantiles at `PROBABILITIES`. `cdf` is asked at values with a mass of their own.
+        """From the quantiles at `PROBABILITIES`. `cdf` is asked at them if any has a mass.
 
         `ends` are the least and the greatest value that each series may take.
         """
@@ -86,12 +86,8 @@ class Tables(NamedTuple):
         # Rounding matters only where neighbouring quantiles are a few units apart.
         coarse = whole[:, None] & (np.diff(quantiles).min(axis=-1) < 8)
         has_mass = coarse[..., None] | (quantiles <= ends[:, :1, None])
-        for knot in np.flatnonzero(has_mass.any(axis=(0, 1))):
-            own, below = quantiles[..., knot], quantiles[..., knot - 1]
-            found = places[..., knot - 1]
-            if not knot or (has_mass[..., knot] & (own > below)).any():
-                found = CENTRE + CELLS_PER_SCORE * ndtri(cdf(own))
-            places[..., knot] = np.where(has_mass[..., knot], found, _KNOTS[knot])
+        if has_mass.any():
+            places = np.where(has_mass, CENTRE + CELLS_PER_SCORE * ndtri(cdf(quantiles)), places)
         places = np.maximum.accumulate(np.fmax(np.rint(places), _KNOTS), axis=-1)
         places = np.pad(np.minimum(places, _CELLS), ((0, 0), (0, 0), (2, 1)))
         places[..., 1], places[..., -1] = _KNOTS[0], _CELLS
