@@ -97,6 +97,8 @@ class Triage(NamedTuple):
     support: Support | None = None
     """If given, it stands in for `Model.support`."""
     findings: Mapping[Finding, Bool[np.ndarray, " series"]] | None = None
+    rounded: Bool[np.ndarray, " series"] | bool = False
+    """Whether the host rounds a continuous law to whole numbers. It needs a `support` beside it."""
 
 
 class Model(Spec):

@@ -154,7 +154,8 @@ class FitState:
     def support(self) -> Support:
         """The model's `Support` of each series, as arrays on the host."""
         if self.triage.support is not None:
-            return Support._make(np.broadcast_to(flag, len(self)) for flag in self.triage.support)
+            whole, censored = (np.broadcast_to(flag, len(self)) for flag in self.triage.support)
+            return Support(whole | self.triage.rounded, censored)
         if not implements(self.model, Model.support):
             return Support(*np.zeros((2, len(self)), bool))
 

@@ -22,6 +22,7 @@ from jbf.models.series import Future
 _FAR = 1e15
 _BLOCK = 2**16
 _ROUGH_BATCH = 8
+_LEAST_MASS = 1e-4  # Below this, a difference of two CDFs has too few digits in float32.
 _MOMENTS_REACH = {"float32": 32, "float64": 128}  # The series' terms overflow not far beyond.
 
 
@@ -83,7 +84,11 @@ class ModelLaw(PanelLaw):
 
     def log_density(self, values: Steps) -> Steps:
         between_counts = self._whole & (values > np.floor(values))
-        return np.where(between_counts, -np.inf, self._evaluate(values)[1])
+        density = self._evaluate(values)[1]
+        if np.any(rounded := self.state.triage.rounded):
+            mass = self.cdf(values) - self.cdf(values - 1)
+            np.log(mass, out=density, where=np.reshape(rounded, (-1, 1)) & (mass > _LEAST_MASS))
+        return np.where(between_counts, -np.inf, density)
 
     def map_paths(self, work: PathWork, count: int, seed: int) -> Pieces:
         if self.view == "conditional":
@@ -172,14 +177,23 @@ class ModelLaw(PanelLaw):
     def _whole(self) -> np.ndarray:
         return np.reshape(self.state.support.whole, (-1, 1))
 
+    @property
+    def _counted(self) -> np.ndarray:
+        """Whether the model's own law is of whole numbers, which a rounded one's is not."""
+        return self._whole & ~np.reshape(self.state.triage.rounded, (-1, 1))
+
     def _clipped_mean(self, chunk: Chunk, laws: Any, nodes: np.ndarray) -> Steps:
         """From the quantiles at `nodes`. The few laws that need their CDF go in small batches."""
         device, periods = self.state.setup.device, self._periods[:, None]
-        mean = clipped_mean.from_quantiles(nodes, self._readout(chunk.rows), periods)
+        counted = np.broadcast_to(self._counted, (len(self.state), 1))
+
+        def readout(rows: PerSeries) -> Readout:
+            return self._readout(rows)._replace(whole=counted[rows, 0])
+
+        mean = clipped_mean.from_quantiles(nodes, readout(chunk.rows), periods)
         if isinstance(laws, QuantileCurve):  # It may bend, but never jumps.
             return mean
-        whole = np.broadcast_to(self._whole, (len(self.state), 1))[chunk.rows]
-        rough = clipped_mean.is_rough(nodes) & ~whole
+        rough = clipped_mean.is_rough(nodes) & ~counted[chunk.rows]
         waiting = np.flatnonzero(rough.any(axis=1))
         size = _ROUGH_BATCH * len(device.devices)
         size = len(chunk.padded) if len(chunk.padded) <= 4 * size else size
@@ -193,7 +207,7 @@ class ModelLaw(PanelLaw):
                 found = chunk.call(programs.evaluate, some, device.spread(at))[0]
                 return np.take_along_axis(np.asarray(found, float), columns, axis=1)
 
-            return clipped_mean.from_cdf(nodes[own], cdf, self._readout(chunk.rows[own]), periods)
+            return clipped_mean.from_cdf(nodes[own], cdf, readout(chunk.rows[own]), periods)
 
         for begin in range(0, len(waiting), size):
             own = np.resize(waiting[begin : begin + size], size)
@@ -264,7 +278,8 @@ class ModelLaw(PanelLaw):
         def work(chunk: Chunk) -> Any:
             padded, own = self._readout(chunk.padded), values[chunk.padded]
             (low, high), whole = padded.ends, self._whole[chunk.padded]
-            on_low, on_high = (own == low) & ~(whole & (low == 0)), own == high
+            counted = self._counted[chunk.padded]
+            on_low, on_high = (own == low) & ~(counted & (low == 0)), own == high
             seen = padded.seen(own + whole * (0.5 * on_low - 0.5 * on_high), self._periods)
             at = np.zeros((len(chunk.padded), chunk.horizon))
             seen = np.clip(np.nan_to_num(seen), -_FAR, _FAR)
@@ -274,11 +289,11 @@ class ModelLaw(PanelLaw):
             )
             cdf, density = (self._pick(chunk, result).astype(float) for result in results)
             readout = self._readout(chunk.rows)
-            own, low, high, whole, on_low, on_high = chunk.fetch(
-                (own, low, high, whole, on_low, on_high)
+            own, low, high, counted, on_low, on_high = chunk.fetch(
+                (own, low, high, counted, on_low, on_high)
             )
             log_jacobian = readout.transform.log_slope(own) - np.log(readout.scale)[:, None]
-            density += np.where(whole, 0, log_jacobian)
+            density += np.where(counted, 0, log_jacobian)
             mass = np.where(on_high, np.where(on_low, 1, 1 - cdf), cdf)
             density = np.where(on_low | on_high, np.log(np.maximum(mass, 1e-300)), density)
             outside = np.isnan(readout.transform.forward(own)) | np.isinf(own)

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from jbf.models.auto.blended import Blended
 from jbf.models.auto.counted import Counted
-from jbf.models.auto.counts import are_countable, are_counts
+from jbf.models.auto.counts import are_countable, count_kinds
 from jbf.models.auto.effects.screening import needs_regression
 from jbf.models.auto.mixture.stages import Factors, WindowPosterior
 from jbf.models.auto.plain import Plain
@@ -113,6 +113,9 @@ def triage(
     treatment = np.where(with_zeros, WITH_ZEROS, usual)
     if version == 1 or counts is False:
         return Triage(treatment)
-    counted = are_countable(histories) if counts else are_counts(histories, model.season)
-    findings = {_NOT_COUNTS: ~counted} if counts else None
-    return Triage(np.where(counted, COUNTS, treatment), Support(whole=counted), findings)
+    if counts:
+        counted = are_countable(histories)
+        findings = {_NOT_COUNTS: ~counted}
+        return Triage(np.where(counted, COUNTS, treatment), Support(whole=counted), findings)
+    counted, rounded = count_kinds(histories, model.season)
+    return Triage(np.where(counted, COUNTS, treatment), Support(whole=counted), rounded=rounded)

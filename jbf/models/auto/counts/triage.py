@@ -1,5 +1,7 @@
 """Which series get the count law. It is decided on the host, from the values alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Bool
 
@@ -7,6 +9,8 @@ from jbf.models.histories import Histories
 
 # Above this mean sale, rounding the continuous law does as well, and it knows more of trends.
 SMALL_SALE = 12.0
+# Above this one, a unit is under a hundredth of a sale, and not worth rounding to.
+LARGE_SALE = 100.0
 # Demand is intermittent if a zero follows this share of the sales. Weekends closed make it 0.2.
 INTERMITTENT = 0.28
 # Small numbers whose variance is below this share of a Poisson's are a measure, such as staff.
@@ -17,6 +21,15 @@ _MEMORY = 60.0
 _LARGEST = 2.0**53
 
 
+class CountKinds(NamedTuple):
+    """Which series are counts, judged mostly by their latest sales. None is of both kinds."""
+
+    counted: Bool[np.ndarray, " series"]
+    """Small or intermittent, for the count law."""
+    rounded: Bool[np.ndarray, " series"]
+    """Larger, for a continuous law that is then rounded."""
+
+
 def are_countable(histories: Histories) -> Bool[np.ndarray, " series"]:
     """Whether the values are whole, and none or a rare one is negative."""
     values = np.where(np.isfinite(histories.values), histories.values, 0)
@@ -25,8 +38,8 @@ def are_countable(histories: Histories) -> Bool[np.ndarray, " series"]:
     return (broken == 0) & (returns <= RARE_RETURNS * histories.count(values > 0))
 
 
-def are_counts(histories: Histories, season: int = 1) -> Bool[np.ndarray, " series"]:
-    """Whether a series is of small or intermittent counts, judged mostly by its latest sales."""
+def count_kinds(histories: Histories, season: int = 1) -> CountKinds:
+    """From the size of the sales, their noise, and how often a zero follows one."""
     countable = are_countable(histories)
     kept = np.repeat(countable, histories.lengths) & np.isfinite(histories.values)
     values, lengths = histories.values[kept], histories.count(kept)
@@ -51,5 +64,6 @@ def are_counts(histories: Histories, season: int = 1) -> Bool[np.ndarray, " seri
     variance = np.where(lengths >= 2 * season + 12, np.minimum(variance, repeated), variance)
     noisy = variance >= STEADY * mean(values, followed)
     sparse = (interrupted >= INTERMITTENT) & (np.bincount(series, sale, len(lengths)) > 1)
-    small = (size <= SMALL_SALE) & (noisy | (interrupted > 0.05))
-    return countable & (lengths > 1) & (small | sparse)
+    like_counts = countable & (lengths > 1) & (noisy | (interrupted > 0.05))
+    counted = like_counts & ((size <= SMALL_SALE) | sparse)
+    return CountKinds(counted, like_counts & ~counted & (size <= LARGE_SALE))

@@ -112,6 +112,23 @@ def test_large_counts_on_request_and_other_values_are_refused_one_by_one():
     assert np.median(high - low) == pytest.approx(2.563 * 1e9**0.5, rel=0.3)
 
 
+def test_larger_counts_get_the_continuous_law_rounded():
+    values = np.random.default_rng(0).poisson(25, 40).astype(float)
+    whole, smooth = (jbf.fit(values, jbf.Auto(counts=c)).forecast(6) for c in (None, False))
+    levels = [0.05, 0.5, 0.95]
+    assert (smooth.quantiles(levels) % 1 > 0).all()
+    np.testing.assert_array_equal(whole.quantiles(levels), smooth.quantiles(levels).round())
+    np.testing.assert_array_equal(whole.paths(), smooth.paths().round())
+    np.testing.assert_array_equal(whole.mean, smooth.mean)
+    assert whole.stock_level() % 1 == 0
+    np.testing.assert_array_equal(whole.cdf(24.9), smooth.cdf(24.5))
+    assert np.isneginf(whole.log_density(24.5)).all()
+    masses = np.exp([whole.log_density(count) for count in range(70)])
+    np.testing.assert_allclose(masses.sum(axis=0), whole.cdf(69), atol=1e-5)
+    np.testing.assert_allclose(masses[25], smooth.cdf(25.5) - smooth.cdf(24.5), rtol=1e-6)
+    np.testing.assert_allclose(whole.log_density(90), smooth.log_density(90))
+
+
 @pytest.mark.parametrize("options", [{"counts": "yes"}, {"counts": True, "version": 1}])
 def test_bad_options(options):
     with pytest.raises(jbf.JbfError, match="count"):

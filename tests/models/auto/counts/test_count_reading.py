@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from jbf.core.running import running_sum
-from jbf.models.auto.counts import are_countable, are_counts
+from jbf.models.auto.counts import are_countable, count_kinds
 from jbf.models.auto.counts.exposure import fit_exposure
 from jbf.models.auto.counts.filters import HALF_LIVES, run_filters
 from jbf.models.histories import Histories
@@ -82,13 +82,17 @@ def test_which_series_are_counts(rng):
         [4],
         np.arange(1, 15),
         np.full(30, 5),
-        rng.poisson(100, 200),
-        rng.poisson(100, 200) * (np.arange(200) % 7 < 5),
-        np.r_[np.zeros(100), rng.poisson(100, 30), np.zeros(20)],
+        rng.poisson(500, 200),
+    ]
+    rounded = [
+        rng.poisson(60, 200) * (np.arange(200) % 7 < 5),
+        np.r_[np.zeros(100), rng.poisson(60, 30), np.zeros(20)],
     ]
     others = [sales / 2, sales - 2, sales * 1e300]
-    series = counts + other_whole + others
+    series = counts + other_whole + rounded + others
     histories = Histories(np.concatenate(series), np.cumsum([0, *map(len, series)]))
-    assert are_counts(histories).tolist() == [True] * len(counts) + [False] * 10
+    kinds = count_kinds(histories)
+    assert kinds.counted.tolist() == [True] * len(counts) + [False] * 10
+    assert np.flatnonzero(kinds.rounded).tolist() == [11, 12]
     assert are_countable(histories).tolist() == [True] * 13 + [False] * 3
-    assert not are_counts(Histories(np.zeros(0), np.zeros(2, int))).any()
+    assert not np.any(count_kinds(Histories(np.zeros(0), np.zeros(2, int))))
