@@ -309,7 +309,7 @@ class CanPool(Protocol):
     def pooling_statistics(self, prior: Any, posterior: Posterior) -> chex.ArrayTree:
         """What one series adds. The sums over any split of a panel add up to the whole's.
 
-        Every treatment gives the same shapes, or None to add nothing.
+        None adds nothing. Statistics of different types add up apart, and are `pooled` in turn.
         """
 
     def pooled(self, prior: Prior, sums: chex.ArrayTree, run: Runner = INLINE) -> Prior:

@@ -1,7 +1,6 @@
 """A prior in closed form, from what a panel's series share."""
 
 import dataclasses
-import functools
 from collections.abc import Iterable
 from typing import Any, NamedTuple, cast
 
@@ -19,7 +18,10 @@ from jbf.models.protocol import CanPool, Model, Prior
 
 
 class Pool(NamedTuple):
-    """The sums of `CanPool.pooling_statistics` over some series, in float64; None if none adds."""
+    """The sums of `CanPool.pooling_statistics` over some series, in float64; None if none adds.
+
+    Statistics of several types make a list.
+    """
 
     model: Model
     start: Prior
@@ -51,9 +53,11 @@ class Pool(NamedTuple):
         """What the series share."""
         if self.sums is None:
             return self.start
-        host = Device().host
+        host, prior = Device().host, self.start
         with host.entered():
-            return cast(CanPool, self.model).pooled(self.start, self.sums, ChunkRunner(host))
+            for sums in _listed(self.sums):
+                prior = cast(CanPool, self.model).pooled(prior, sums, ChunkRunner(host))
+        return prior
 
 
 def pooled(state: FitState) -> FitState:
@@ -65,7 +69,12 @@ def pooled(state: FitState) -> FitState:
 
 
 def _total(parts: Iterable[Any]) -> Any:
-    def add(total: Any, part: Any) -> Any:
-        return part if total is None else jax.tree.map(np.add, total, part)
+    totals: dict[str, Any] = {}
+    for sums in (sums for part in parts if part is not None for sums in _listed(part)):
+        kind = type(sums).__name__
+        totals[kind] = jax.tree.map(np.add, totals[kind], sums) if kind in totals else sums
+    return [totals[kind] for kind in sorted(totals)] or None
 
-    return functools.reduce(add, (part for part in parts if part is not None), None)
+
+def _listed(sums: Any) -> list[Any]:
+    return sums if isinstance(sums, list) else [sums]

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jbf.models.auto.count_pool import CountPool
 from jbf.models.auto.counts import Counter, SeriesCounts
+from jbf.models.auto.counts.shown import Shown
 from jbf.models.auto.gated import GatedCounts
 from jbf.models.auto.prior import Trained
 from jbf.models.laws import Predictive
@@ -16,7 +18,7 @@ from jbf.models.stages import INLINE, Runner, Stage
 
 
 class Counted(NamedTuple):
-    """See `jbf.models.auto.treatments.Treatment`. Its series share the learned numbers alone."""
+    """See `jbf.models.auto.treatments.Treatment`."""
 
     model: Model
     run: Runner = INLINE
@@ -32,7 +34,7 @@ class Counted(NamedTuple):
 
     def shared(self, prior: Trained, time: int, horizon: int, dtype: jnp.dtype) -> Mapping:
         assert prior.counts is not None
-        return prior.counts
+        return {**prior.counts, "shared": CountPool(self.model).effects(prior)}
 
     def length_of(self, posterior: SeriesCounts) -> int:
         return 0
@@ -58,11 +60,11 @@ class Counted(NamedTuple):
     ) -> Float[Array, " time"]:
         return self._counter(numbers).residuals(posterior, series)
 
-    def pooling_statistics(self, numbers: Mapping, posterior: SeriesCounts) -> None:
-        return None
+    def pooling_statistics(self, numbers: Mapping, posterior: SeriesCounts) -> Shown:
+        return posterior.counts.shown
 
-    def pooling_statistics_of(self, numbers: Mapping, series: Series) -> None:
-        return None
+    def pooling_statistics_of(self, numbers: Mapping, series: Series) -> Shown:
+        return self.pooling_statistics(numbers, self.posterior(numbers, series))
 
     def _staged(self, method: Callable[..., Any], numbers: Mapping, *own: Any) -> Any:
         return self.run(Stage(_counted, (method, self._counter(numbers).sizes)), numbers, *own)

@@ -14,7 +14,9 @@ from jbf.models.attribution import Attribution, Causes, Timeline
 from jbf.models.auto import treatments
 from jbf.models.auto.blended import Blended
 from jbf.models.auto.components import explainer_of
+from jbf.models.auto.count_pool import CountPool
 from jbf.models.auto.counts import describe_counts
+from jbf.models.auto.counts.shown import Shown
 from jbf.models.auto.effects.pooling import Evidence
 from jbf.models.auto.effects.rhythm import Rhythm
 from jbf.models.auto.effects.summary import effects_in_words
@@ -200,7 +202,7 @@ class Auto(Model):
         """No series is left to the mixture alone."""
         return self.replace(pools=True)
 
-    def pooling_statistics(self, prior: Any, posterior: Posterior) -> Evidence | None:
+    def pooling_statistics(self, prior: Any, posterior: Posterior) -> Evidence | Shown | None:
         """What a series says of the effects that its panel shares."""
         treatment, shared = self._resumed(prior, posterior)
         return treatment.pooling_statistics(shared, posterior)
@@ -208,12 +210,14 @@ class Auto(Model):
     def pooled(self, prior: Prior, sums: Any, run: Runner = INLINE) -> Prior:
         """The prior with those effects as its mean."""
         assert isinstance(prior, Trained)
+        if isinstance(sums, Shown):
+            return CountPool(self).pooled(prior, sums)
         return prior if sums is None else Blended(self, False, run).pooled(prior, sums)
 
     def laid_out(self, prior: Prior) -> Prior:
         """With a shared effect for every column, and for no other."""
         assert isinstance(prior, Trained)
-        return Blended(self, False).laid_out(prior)
+        return CountPool(self).laid_out(Blended(self, False).laid_out(prior), prior)
 
     def gated(self, prior: Any, posterior: Posterior, future: Future) -> Gated:
         """The forecast up to its treatment's last network."""

@@ -2,7 +2,8 @@
 
 Each effect is measured against a local level, so that a drift does not pass for one. A cell's
 effect is conjugate: the ratio of its sales to those expected, shrunk toward 1 by a prior whose
-spread is averaged over by its evidence. The regressors' effects are a Poisson regression.
+spread is averaged over by its evidence. The regressors' effects are a Poisson regression. In a
+pooled panel, the priors are centred on the effects that the series share.
 """
 
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jbf.core.linalg import solve
 from jbf.core.running import running_sum
+from jbf.models.auto.counts.shown import Shown
 
 # The spreads that the cells' effects may have.
 SPREADS = np.array([0.02, 0.06, 0.15, 0.35, 0.8], np.float32)
@@ -31,15 +33,18 @@ class Drivers(NamedTuple):
     logged: Bool[Array, " regressor"]
     low: Float[Array, " regressor"]
     span: Float[Array, " regressor"]
-    """0 for a regressor that never changed."""
     centre: Float[Array, " regressor"]
     coefficients: Float[Array, " regressor"]
 
     def columns(self, regressors: Float[Array, "time regressor"]) -> Float[Array, "time regressor"]:
         """Scaled to a range of 1, centred, and levelling off outside the range that was seen."""
-        span = jnp.where(self.span > 0, self.span, jnp.inf)[None]
-        scaled = (_warped(regressors, self.logged) - self.low[None]) / span
+        scaled = (_warped(regressors, self.logged) - self.low[None]) / self.span[None]
         return jnp.nan_to_num(jnp.clip(scaled, -0.5, 1.5) - self.centre[None]).astype(jnp.float32)
+
+    @property
+    def shared_units(self) -> Float[Array, " regressor"]:
+        """What turns each column into one that is alike in all series, as an elasticity is."""
+        return jnp.where(self.logged, self.span / LEAST_LOG_RANGE, 1)
 
 
 class Exposure(NamedTuple):
@@ -79,8 +84,13 @@ def fit_exposure(
     slots: Int[Array, "time 4"],
     sizes: tuple[int, ...],
     regressors: Float[Array, "time regressor"],
-) -> Exposure:
-    """Fits each kind of effect to what the earlier ones leave. `sales` is 0 where not `seen`."""
+    shared: Float[Array, " effect"] | None = None,
+) -> tuple[Exposure, Shown]:
+    """Fits each kind of effect to what the earlier ones leave. `sales` is 0 where not `seen`.
+
+    `shared` has a log effect for each place in the cycle and in the year, each holiday and each
+    regressor.
+    """
     day, week, year, holidays = sizes
     cycle = day * week
     block = cycle * -(-12 // cycle) if cycle != 7 else 28
@@ -93,13 +103,39 @@ def fit_exposure(
         ratio = ratio.at[0].set(jnp.where(holiday, 1, ratio[0]))
         return exposure * ratio[cell], (jnp.log(ratio), evidence)
 
-    start = seen.astype(jnp.float32)
+    ends = np.cumsum([cycle, year, holidays, regressors.shape[1]])
+    shared = jnp.zeros(ends[-1], jnp.float32) if shared is None else shared
+    shared_cycle, shared_year, shared_holidays, shared_drivers = jnp.split(shared, ends[:-1])
+    places = jnp.stack([slots[:, 0] + day * slots[:, 1], slots[:, 2], slots[:, 3]])
+    places += np.int32([0, *ends[:2]])[:, None]
+    start = seen * jnp.exp(shared[places].sum(axis=0))
     groupings = cells, jnp.asarray(is_holiday)
     exposure, (effects, evidence) = jax.lax.scan(add_grouping, start, groupings)
-    drivers, exposure, driver_evidence = _fit_drivers(sales, exposure, regressors, block)
-    yearly, year_evidence, years = _fit_year(sales, exposure, slots[:, 2], year)
+    drivers, exposure, driver_evidence, likelihood = _fit_drivers(
+        sales, exposure, regressors, block, shared_drivers
+    )
+    yearly, year_evidence, years, over_year = _fit_year(sales, exposure, slots[:, 2], year)
+
+    own, local = jnp.take_along_axis(effects, cells, axis=1), _expected(sales, exposure, block)
+    without = [local * jnp.exp(-own[kind].sum(axis=0)) for kind in (~is_holiday, is_holiday)]
+    due = jnp.stack([without[0], over_year, without[1]])
+    shown = Shown.of(sales, local, due, places, int(ends[2]), years, *likelihood)
+    effects += _by_grouping(shared_cycle, shared_holidays, sizes, effects.shape[1])
+    yearly += shared_year[None]
     kinds = evidence[~is_holiday].sum(), evidence[is_holiday].sum(), driver_evidence, year_evidence
-    return Exposure(effects, yearly, drivers, jnp.arcsinh(jnp.stack(kinds)), years)
+    return Exposure(effects, yearly, drivers, jnp.arcsinh(jnp.stack(kinds)), years), shown
+
+
+def _by_grouping(
+    cycle: Array, holidays: Array, sizes: tuple[int, ...], size: int
+) -> Float[Array, "grouping cell"]:
+    """Effects of the cycle's places and of the holidays, laid out as `_cells` groups them."""
+    rows = [cycle]
+    if min(sizes[:2]) > 1:
+        day = cycle.reshape(sizes[1], sizes[0]).mean(axis=0)
+        rows = [day, cycle[:0], cycle - jnp.tile(day, sizes[1])]
+    rows += [holidays[:0], holidays] if sizes[3] > 1 else []
+    return jnp.stack([jnp.pad(row, (0, size - len(row))) for row in rows])
 
 
 def _cells(slots: Array, sizes: tuple[int, ...]) -> tuple[Int[Array, "grouping time"], np.ndarray]:
@@ -146,9 +182,12 @@ def _cell_ratios(
 
 
 def _fit_year(sales: Array, exposure: Array, position: Array, size: int) -> tuple[Array, ...]:
-    """The year's log effects, their evidence, and the years seen. The level is a year's mean."""
+    """The year's log effects, their evidence, and the years seen, and the sales due without them.
+
+    The level is a year's mean.
+    """
     if size == 1:
-        return jnp.zeros((2, 1), sales.dtype), *jnp.zeros(2, sales.dtype)
+        return jnp.zeros((2, 1), sales.dtype), *jnp.zeros(2, sales.dtype), sales
     steps = len(sales)
     time = jnp.arange(steps, dtype=jnp.int32)
     first = jnp.argmax(exposure > 0).astype(jnp.int32)
@@ -168,49 +207,56 @@ def _fit_year(sales: Array, exposure: Array, position: Array, size: int) -> tupl
     cell = jnp.zeros_like(position).at[visit].max(jnp.where(time >= first, position, 0))
     shrunk, wide, evidence = _cell_ratios(visits[:, 0], visits[:, 1], cell, size, smooth=size > 24)
     years = (steps - first).astype(sales.dtype) / year.astype(sales.dtype)
-    return jnp.log(jnp.stack([shrunk, wide])), evidence, years
+    return jnp.log(jnp.stack([shrunk, wide])), evidence, years, expected
 
 
 def _fit_drivers(
-    sales: Array, exposure: Array, regressors: Array, block: int
-) -> tuple[Drivers, Array, Array]:
-    """The posterior mode by Newton's method, the exposure with it, and its evidence."""
+    sales: Array, exposure: Array, regressors: Array, block: int, shared: Array
+) -> tuple[Drivers, Array, Array, tuple[Array, Array]]:
+    """The posterior mode by Newton's method, the exposure with it, and its evidence.
+
+    Last come the information and the moment of the likelihood of a move in the shared effects.
+    """
     seen = (exposure > 0)[:, None] & jnp.isfinite(regressors)
     logged = jnp.all((regressors > 0) | ~seen, axis=0)
     warped = _warped(regressors, logged)
     low = jnp.min(warped, axis=0, where=seen, initial=jnp.inf)
     span = jnp.max(warped, axis=0, where=seen, initial=-jnp.inf) - low
-    span = jnp.where(span > 0, jnp.maximum(span, logged * LEAST_LOG_RANGE), 0)
+    span = jnp.where(logged, jnp.maximum(span, LEAST_LOG_RANGE), jnp.where(span > 0, span, 1))
     none = jnp.zeros(regressors.shape[1], jnp.float32)
-    drivers = Drivers(logged, jnp.where(span > 0, low, 0), span, none, none)
+    drivers = Drivers(logged, jnp.where(jnp.isfinite(low), low, 0), span, none, none)
     if not regressors.shape[1]:
-        return drivers, exposure, jnp.zeros((), jnp.float32)
+        return drivers, exposure, jnp.zeros((), jnp.float32), (jnp.diag(none), none)
     centre = jnp.sum(drivers.columns(regressors) * seen, axis=0) / jnp.maximum(seen.sum(axis=0), 1)
     drivers = drivers._replace(centre=centre.astype(jnp.float32))
-    columns = drivers.columns(regressors) * seen
+    columns, units = drivers.columns(regressors) * seen, drivers.shared_units
+    start = shared * units
 
     def with_effects(coefficients: Array) -> Array:
         return exposure * jnp.exp(jnp.clip(jnp.sum(columns * coefficients[None], axis=1), -4, 4))
 
-    def newton(coefficients: Array, _: None) -> tuple[Array, Array]:
+    def newton(coefficients: Array, _: None) -> tuple[Array, tuple]:
         expected = _expected(sales, with_effects(coefficients), block)[:, None]
         errors = sales[:, None] - expected
         local = _block_sums(expected * columns, block) / (_block_sums(expected, block) + _TINY)
         centred = columns - local
         dispersion = (jnp.sum(errors**2) + _TINY) / (jnp.sum(expected) + _TINY) + 1e-6
         information = jnp.matmul(centred.T, expected * centred, precision="highest") / dispersion
-        slope = jnp.sum(centred * errors, axis=0) / dispersion - coefficients / DRIVER_SPREAD**2
+        slope, own = jnp.sum(centred * errors, axis=0) / dispersion, coefficients - start
+        moment = slope + jnp.sum(information * own[None], axis=1)
+        likelihood = information * jnp.outer(units, units) * dispersion, moment * units * dispersion
         # The share of the diagonal keeps columns that repeat each other apart in float32.
         ridge = jnp.diag(1e-4 * jnp.diag(information) + DRIVER_SPREAD**-2)
-        move = solve(information + ridge, slope)
+        move = solve(information + ridge, slope - own / DRIVER_SPREAD**2)
         coefficients += move / jnp.maximum(jnp.max(jnp.abs(move)), 1)
         gain = jnp.sum(information * jnp.outer(coefficients, coefficients))
-        return coefficients, 0.5 * (
-            gain - jnp.log1p(jnp.diag(information) * DRIVER_SPREAD**2).sum()
-        )
+        cost = jnp.log1p(jnp.diag(information) * DRIVER_SPREAD**2).sum()
+        return coefficients, ((gain - cost) / 2, likelihood)
 
-    coefficients, evidence = jax.lax.scan(newton, none, length=_NEWTON_STEPS)
-    return drivers._replace(coefficients=coefficients), with_effects(coefficients), evidence[-1]
+    coefficients, steps = jax.lax.scan(newton, start, length=_NEWTON_STEPS)
+    evidence, likelihood = jax.tree.map(lambda each: each[-1], steps)
+    exposure = with_effects(coefficients)
+    return drivers._replace(coefficients=coefficients), exposure, evidence, likelihood
 
 
 def _warped(regressors: Array, logged: Array) -> Array:

@@ -7,6 +7,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jbf.models.auto.counts.exposure import Exposure, fit_exposure
 from jbf.models.auto.counts.filters import SIZE, Filters, run_filters
+from jbf.models.auto.counts.shown import Shown
 from jbf.models.auto.zeros import Zeros, read_zeros
 
 TRAITS = 32
@@ -35,12 +36,13 @@ class Record(NamedTuple):
 
 
 class CountPosterior(NamedTuple):
-    """The kinds of zeros, the exposure, the filters' record, and the mean sale."""
+    """The kinds of zeros, the exposure, the filters' record, the mean sale, and the pool's part."""
 
     zeros: Zeros
     exposure: Exposure
     record: Record
     unit: Float[Array, ""]
+    shown: Shown
 
 
 def read_counts(
@@ -49,8 +51,9 @@ def read_counts(
     slots: Int[Array, "time 4"],
     sizes: tuple[int, int, int, int],
     regressors: Float[Array, "time regressor"],
+    shared: Float[Array, " effect"] | None = None,
 ) -> CountPosterior:
-    """Reads whole numbers, with the arguments of `read_zeros`. A negative one counts as 0."""
+    """Reads whole numbers, given as to `read_zeros` and `fit_exposure`. A negative one is 0."""
     steps = len(values)
     # With the padding in front, a step's age is known when the program is compiled.
     source = jnp.arange(steps, dtype=jnp.int32) + length - steps
@@ -67,7 +70,7 @@ def read_counts(
     count, open_steps, seen_steps = sale.sum(), _count(is_open), _count(seen)
     unit = (values.sum() + (count == 0)) / jnp.maximum(count, 1)
 
-    exposure = fit_exposure(values / unit, seen, slots, sizes, regressors)
+    exposure, shown = fit_exposure(values / unit, seen, slots, sizes, regressors, shared)
     effects = exposure.effects(slots, sizes, regressors)
     log_exposure = effects[:4].sum(axis=0)
     # A busy step raises the chance of a sale where sales are rare, and their size where not.
@@ -128,7 +131,7 @@ def read_counts(
     fading = seen * 0.5 ** (jnp.maximum(age - age_of_last(seen), 0) / _RECENT)
     recent = jnp.sum(effects[2:] * fading[None], axis=1) / jnp.maximum(fading.sum(), 1e-6)
     record = Record(filters, log_size, spread, recent, age_of_last(known), jnp.stack(traits))
-    return CountPosterior(zeros, exposure, record, unit)
+    return CountPosterior(zeros, exposure, record, unit, shown)
 
 
 def _count(mask: Array) -> Array:

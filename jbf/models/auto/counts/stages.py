@@ -69,7 +69,7 @@ class ScaledPredictive(NamedTuple):
 
 
 class Counter(NamedTuple):
-    """The learned numbers, and the sizes of the design's slots."""
+    """The learned numbers, with a pool's effects as "shared", and the sizes of the slots."""
 
     parameters: Parameters
     sizes: tuple[int, int, int, int]
@@ -78,7 +78,9 @@ class Counter(NamedTuple):
         """Reads the whole history."""
         values, regressors = jnp.round(_unscaled(series.values, series.units)), series.regressors
         regressors = _uncentred(regressors, series.units)
-        counts = read_counts(values, series.length, _slots(series), self.sizes, regressors)
+        # They come in closed form, and a gradient through the filters would be slow to compile.
+        shared = jax.lax.stop_gradient(jnp.asarray(self.parameters["shared"], jnp.float32))
+        counts = read_counts(values, series.length, _slots(series), self.sizes, regressors, shared)
         return SeriesCounts(counts, series.units)
 
     def predictive(self, posterior: SeriesCounts, future: Future) -> ScaledPredictive:

@@ -5,16 +5,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jbf
 from jbf.core.running import running_sum
+from jbf.models.auto.count_pool import CountPool
 from jbf.models.auto.counts import are_countable, count_kinds
 from jbf.models.auto.counts.exposure import fit_exposure
 from jbf.models.auto.counts.filters import HALF_LIVES, run_filters
 from jbf.models.histories import Histories
+from jbf.models.series import ColumnBlock, DesignLayout
 
 TIME, SIZES = np.arange(1080), (1, 7, 12, 3)
 SLOTS = np.int32(
     np.c_[0 * TIME, TIME % 7, TIME % 360 // 30, (TIME % 40 == 3) + 2 * (TIME % 40 == 9)]
 )
+NOT_POOLED = np.zeros(7 + 12 + 3 + 2, np.float32)
 
 
 @pytest.fixture
@@ -23,11 +27,13 @@ def rng():
 
 
 @jax.jit
+def exposure_of(sales, regressors, shared):
+    return fit_exposure(sales * (sales > 0), sales >= 0, SLOTS, SIZES, regressors, shared)
+
+
 def effects_of(sales, regressors):
-    exposure = fit_exposure(sales, sales >= 0, SLOTS, SIZES, regressors)
-    return exposure.effects(SLOTS, SIZES, regressors), exposure.effects(
-        SLOTS, SIZES, 1e9 * regressors
-    )
+    exposure, _ = exposure_of(sales, regressors, NOT_POOLED)
+    return [exposure.effects(SLOTS, SIZES, times * regressors) for times in (1, 1e9)]
 
 
 @pytest.mark.parametrize("length", [1, 32, 1001])
@@ -65,6 +71,33 @@ def test_the_exposure_finds_little_in_a_drifting_level(rng):
     sales = rng.poisson(2 * np.exp(np.cumsum(rng.normal(0, 0.02, 1080))))
     found, _ = effects_of(np.float32(sales), np.float32(rng.normal(size=(1080, 2))))
     assert np.std(found[:4], axis=1).max() < 0.07
+
+
+def test_slow_items_together_show_effects_that_a_new_one_then_has(rng):
+    def item():
+        price, promoted = np.exp(0.15 * rng.normal(size=1080)), rng.random(1080) < 0.15
+        right = [
+            0.5 * (TIME % 7 >= 5),
+            0.7 * (SLOTS[:, 3] == 2),
+            0.7 * promoted - 1.5 * np.log(price),
+            0.6 * (SLOTS[:, 2] == 11),
+        ]
+        sales = rng.poisson(0.1 * np.exp(sum(right)))
+        return np.float32(sales), np.float32(np.c_[price, promoted]), right
+
+    design = DesignLayout((ColumnBlock("holiday_named", "holidays", ("a", "b"), 0),), SIZES, 1, 1)
+    pool = CountPool(jbf.Auto().replace(design=design, regressors=("price", "promoted")))
+    shown = [jax.device_get(exposure_of(*item()[:2], NOT_POOLED)[1]) for _ in range(200)]
+    start = jbf.pure.learned_prior()
+    assert not pool.pooled(start, shown[0]).is_pooled
+    prior = pool.pooled(start, jax.tree.map(lambda *parts: np.sum(parts, axis=0), *shown))
+
+    # Ten days at one price, with no promotion and no holiday.
+    sales, regressors, right = item()
+    sales[:-10], history = -1, np.float32(np.c_[np.ones(1080), np.zeros(1080)])
+    exposure, _ = exposure_of(sales, history, np.float32(pool.effects(prior)))
+    for estimate, effect in zip(exposure.effects(SLOTS, SIZES, regressors)[:4], right, strict=True):
+        assert np.std(estimate - effect) < 0.45 * np.std(effect)
 
 
 def test_which_series_are_counts(rng):
