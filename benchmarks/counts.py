@@ -94,13 +94,15 @@ def scored(total: np.ndarray, stock: np.ndarray, scale: np.ndarray) -> dict[str,
     return figures
 
 
-def compare(forecasts: dict, past: np.ndarray, future: np.ndarray, lead_time: int) -> pd.DataFrame:
-    """The scores of jbf's forecasts and of the best peer."""
+def own_stocks(forecast: jbf.Forecast) -> np.ndarray:
+    """`stock_level` at every lead time and service, from one draw of the paths."""
+    return np.asarray(forecast.cumulative().quantiles(SERVICES))
+
+
+def compare(stocks: dict, past: np.ndarray, future: np.ndarray, lead_time: int) -> pd.DataFrame:
+    """The scores of jbf's stocks and of the best peer's."""
     total, scale = future[:, :lead_time].sum(axis=1), np.abs(np.diff(past)).mean(axis=1)
-    rows = {}
-    for label, forecast in forecasts.items():
-        stocks = [forecast.stock_level(service, lead_time=lead_time) for service in SERVICES]
-        rows[label] = scored(total, np.column_stack(stocks), scale)
+    rows = {label: scored(total, own[:, lead_time - 1], scale) for label, own in stocks.items()}
     peers = {label: scored(total, units, scale) for label, units in peer_stocks(past, lead_time)}
     best = min(peers, key=lambda label: peers[label]["loss"])
     return pd.DataFrame(rows | {best: peers[best]}).T
@@ -110,13 +112,19 @@ def stock(count: int) -> None:
     """Prints the service and the loss of each way to set stock."""
     rng = np.random.default_rng(0)
     daily = daily_units(rng, count)
-    ours = {"counts=True": jbf.Auto(counts=True), "version 1": jbf.Auto(version=1)}
+    ours = {
+        "Auto": jbf.Auto(),
+        "counts=True": jbf.Auto(counts=True),
+        "version 1": jbf.Auto(version=1),
+    }
     for name, (days, length, lead_times) in PANELS.items():
         frame, past, future = windows(rng, daily.resample(f"{days}D").sum(), length, lead_times[-1])
-        forecasts = {n: jbf.fit(frame, m).forecast(lead_times[-1]) for n, m in ours.items()}
+        stocks = {
+            n: own_stocks(jbf.fit(frame, m).forecast(lead_times[-1])) for n, m in ours.items()
+        }
         for lead_time in lead_times:
             print(f"\n{len(past):,} {name} histories, lead time {lead_time}")
-            print(compare(forecasts, past, future, lead_time).round(3).to_string(), flush=True)
+            print(compare(stocks, past, future, lead_time).round(3).to_string(), flush=True)
 
 
 def crossing(count: int) -> None:
@@ -138,21 +146,21 @@ def speed(count: int) -> None:
     rng, dates = np.random.default_rng(0), pd.date_range("2023-01-01", periods=365)
     ids = np.repeat(np.arange(count), len(dates))
     cases = {
-        "continuous": (rng.gamma(10, size=len(ids)), None),
-        "counts of ten": (rng.poisson(10, len(ids)), True),
-        "counts of a billion": (rng.poisson(1e9, len(ids)), True),
+        "Auto, continuous": (rng.gamma(10, size=len(ids)), jbf.Auto()),
+        "Auto, counts of ten": (rng.poisson(10, len(ids)), jbf.Auto(counts=True)),
+        "Auto, counts of a billion": (rng.poisson(1e9, len(ids)), jbf.Auto(counts=True)),
+        "Poisson, counts of ten": (rng.poisson(10, len(ids)), jbf.Poisson()),
+        "Poisson, counts of a billion": (rng.poisson(1e9, len(ids)), jbf.Poisson()),
     }
     print(f"\n{count:,} series, CPU seconds")
-    for name, (values, counts) in cases.items():
-        frame, seconds = (
-            pd.DataFrame({"unique_id": ids, "ds": np.tile(dates, count), "y": values}),
-            [],
-        )
+    for name, (values, model) in cases.items():
+        frame = pd.DataFrame({"unique_id": ids, "ds": np.tile(dates, count), "y": values})
+        seconds = []
         for _ in range(3):
             start = time.process_time()
-            jbf.fit(frame, jbf.Auto(counts=counts)).forecast(28).quantiles(DECILES)
+            jbf.fit(frame, model).forecast(28).quantiles(DECILES)
             seconds.append(time.process_time() - start)
-        print(f"{name:20} {min(seconds):6.2f}", flush=True)
+        print(f"{name:30} {min(seconds):6.3f}", flush=True)
 
 
 if __name__ == "__main__":
