@@ -16,18 +16,18 @@ from training.counts.loss import dependence_score, log_score
 from training.counts.problems import Problems, joined, real_problems, synthetic_problems
 
 # The share of the problems that each source and frequency gives.
-SYNTHETIC = {HOURLY: 0.02, DAILY: 0.28, WEEKLY: 0.14, MONTHLY: 0.27, UNDATED: 0.04}
-RETAIL = {DAILY: 0.08, WEEKLY: 0.07, MONTHLY: 0.05}
+SYNTHETIC = {HOURLY: 0.02, DAILY: 0.25, WEEKLY: 0.22, MONTHLY: 0.3, UNDATED: 0.04}
+RETAIL = {DAILY: 0.05, WEEKLY: 0.04, MONTHLY: 0.03}
 THINNED = 0.05
 
 _BATCH = 192
 # The dependence needs every step of a problem, so it is scored on a part of the batch.
 _JOINT_BATCH, _DEPENDENCE_WEIGHT = 24, 0.1
-_PROBLEMS_PER_STEP = 15
+_PROBLEMS_PER_STEP = 20
 
 
 def train_counts(
-    seed: int = 0, steps: int = 10_000, report: Callable[[str], None] = print
+    seed: int = 0, steps: int = 6_000, report: Callable[[str], None] = print
 ) -> dict[str, np.ndarray]:
     """The parameters of the count law. The same seed gives the same ones on the same machine."""
     problems = make_problems(np.random.default_rng(seed), _PROBLEMS_PER_STEP * steps)

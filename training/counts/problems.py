@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from numpy.random import Generator
 
+from jbf.core.compiling import cpu_options
 from jbf.models.auto.counts import read_counts
 from jbf.models.auto.counts.gate import FURTHEST, Steps, steps_ahead
 from jbf.models.auto.counts.posterior import Record
@@ -40,7 +41,16 @@ def synthetic_problems(rng: Generator, frequency: Frequency, count: int) -> Prob
         longest = frequency.longest
         short = rng.random() < 0.35
         length = int(log_uniform(rng, 1, longest) if short else rng.uniform(0.1, 1) * longest)
-        return synthetic_demand(rng, frequency, length + frequency.furthest), length
+        demand = synthetic_demand(rng, frequency, length + frequency.furthest)
+        sales = np.flatnonzero(demand.values[:length] > 0)
+        # A first sale is hard to read and seldom the latest. An origin chosen by the past alone
+        # gives more such problems, and biases none.
+        if len(sales) and sales[0] > 3 and rng.random() < 0.15:
+            length = min(sales[0] + rng.geometric(0.4), length)
+            demand = Demand(
+                frequency, *(part[: length + frequency.furthest] for part in demand[1:])
+            )
+        return demand, length
 
     return _problems(draw, frequency, count)
 
@@ -94,7 +104,7 @@ def _padded(demand: Demand, length: int) -> tuple:
     return np.int32(length), *past, *ahead, filled(values[length:], FURTHEST, np.nan)[STEPS]
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, compiler_options=cpu_options(brief=False, small_steps=True))
 def _read(sizes: tuple[int, int, int, int], *columns: np.ndarray) -> tuple[Record, Steps]:
     def one(length, values, slots, regressors, slots_ahead, regressors_ahead):  # type: ignore[no-untyped-def]
         posterior = read_counts(values, length, slots, sizes, regressors)

@@ -15,14 +15,14 @@ def synthetic_demand(rng: Generator, frequency: Frequency, steps: int) -> Demand
     log_rate = np.zeros(steps)
     calm = rng.random() < 0.1
     if not calm:
-        log_rate += _drift(rng, days - days[0], frequency.days)
+        log_rate += rng.choice([0.4, 1, 1]) * _drift(rng, days - days[0], frequency.days)
     log_rate += _calendar(rng, days, slots, frequency)
     regressors, effect = _drivers(rng, steps, frequency.days)
     log_rate += effect
     log_rate -= log_rate[: steps * 2 // 3 + 1].mean()
 
-    kind = rng.choice(3, p=[0.74, 0.23, 0.03])
-    level = log_uniform(rng, *[(0.03, 4), (3, 60), (60, 1e5)][kind])
+    kind = rng.choice(4, p=[0.12, 0.62, 0.23, 0.03])
+    level = log_uniform(rng, *[(0.015, 0.25), (0.04, 4), (3, 60), (60, 1e5)][kind])
     rate = level * np.exp(np.minimum(log_rate, 4))
     if not calm:
         rate *= _availability(rng, days - days[0], frequency.days)
@@ -105,7 +105,7 @@ def _drivers(rng: Generator, steps: int, step: float) -> tuple[np.ndarray, np.nd
     log_price = np.cumsum(changes) - (promoted * rng.uniform(0, 0.35, steps + 7))[period]
     other = _swings(rng, steps, log_uniform(rng, 0.3, 10))
     other = other > rng.uniform(0, 1.7) if rng.random() < 0.7 else other / 3
-    lift = log_uniform(rng, 0.05, 1.2) * (1 + 0.4 * rng.normal(size=steps + 7)) * promoted
+    lift = log_uniform(rng, 0.05, 2) * (1 + 0.4 * rng.normal(size=steps + 7)) * promoted
     effect = lift[period] - rng.exponential(1.2) * log_price
     effect += rng.normal() * log_uniform(rng, 0.02, 0.5) * other
     columns = np.stack([3 * np.exp(log_price), promoted[period], other], axis=1)
@@ -121,14 +121,20 @@ def _availability(rng: Generator, days: np.ndarray, step: float) -> np.ndarray:
         typical = log_uniform(rng, 2, 40) * max(step / 7, 1)
         starts, lengths = rng.uniform(0, span, count), typical * rng.lognormal(0, 1.1, count)
         spells += zip(starts, starts + lengths, strict=True)
-    if rng.random() < 0.12:
+    if rng.random() < (0.3 if step <= 7 else 0.08):
+        # An item is taken off the shelf for a season or two, and then listed again.
+        starts = rng.uniform(
+            -150, span, rng.poisson(log_uniform(rng, 0.2, 1.2) * (span + 150) / 365)
+        )
+        spells += zip(starts, starts + 100 * rng.lognormal(0, 0.7, len(starts)), strict=True)
+    if rng.random() < 0.1:
         spells.append((0, rng.uniform(0, 0.7) * span))
-    if rng.random() < 0.05:
+    if rng.random() < 0.04:
         spells.append((rng.uniform(0.2, 1) * span, span))
     share = np.ones(len(days))
     for start, end in spells:
         share *= 1 - np.clip((np.minimum(end, days + step) - np.maximum(start, days)) / step, 0, 1)
-    return np.maximum(share, log_uniform(rng, 0.001, 0.03) * (rng.random() < 0.2))
+    return np.maximum(share, log_uniform(rng, 0.001, 0.03) * (rng.random() < 0.25))
 
 
 def _opening(rng: Generator, slots: np.ndarray, frequency: Frequency) -> np.ndarray:
