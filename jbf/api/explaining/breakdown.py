@@ -132,7 +132,7 @@ def _smooth_level(
     state: FitState, rows: PerSeries, terms: Terms, scale: Scale, total: Periods, weight: Periods
 ) -> smoothing.Smooth:
     """A count may be 0, so the values are smoothed without their effects, and not as logarithms."""
-    whole, season = np.asarray(state.support.whole)[rows], state.model.season
+    whole, season = state.counted[rows], state.model.season
     busy = np.exp(np.clip(total * scale.multiplied, -30, 30))
     left = np.where(scale.multiplied, (terms.values - scale.zero) / busy, terms.values - total)
     mean, variance = smoothing.level_of(left, weight * busy ** whole[:, None], ~whole, season)

@@ -115,7 +115,7 @@ def _of_model(
     what = "The size of the components' table (a shorter history makes it smaller)"
     forecast.limits.check("result_values", size, what)
 
-    whole = np.reshape(state.support.whole, (-1, 1))
+    whole = state.counted[:, None]
     tails = np.array([0.5, (1 - probability) / 2, (1 + probability) / 2])
     quantiles, means = _quantiles(forecast, rows, tails, bool(whole[rows].any()))
     rows, medians = rows[forecast.verdict.ok[rows]], quantiles[..., 0]

@@ -165,6 +165,11 @@ class FitState:
         rows = np.arange(len(self))
         return stack(map_chunks(sending(self), rows, work, "Forecasting"), len(self))
 
+    @functools.cached_property
+    def counted(self) -> Bool[np.ndarray, " series"]:
+        """Whether the model's own law is of whole numbers, which a rounded one's is not."""
+        return np.asarray(self.support.whole) & np.logical_not(self.triage.rounded)
+
     def readout(self, rows: PerSeries, floor: bool) -> Readout:
         """Each repeat of a flat series' value shrinks the spread, which is otherwise a guess."""
         repeats = np.where(self.is_flat[rows], self.tally.observed[rows] - 1, 0)

@@ -177,23 +177,18 @@ class ModelLaw(PanelLaw):
     def _whole(self) -> np.ndarray:
         return np.reshape(self.state.support.whole, (-1, 1))
 
-    @property
-    def _counted(self) -> np.ndarray:
-        """Whether the model's own law is of whole numbers, which a rounded one's is not."""
-        return self._whole & ~np.reshape(self.state.triage.rounded, (-1, 1))
-
     def _clipped_mean(self, chunk: Chunk, laws: Any, nodes: np.ndarray) -> Steps:
         """From the quantiles at `nodes`. The few laws that need their CDF go in small batches."""
         device, periods = self.state.setup.device, self._periods[:, None]
-        counted = np.broadcast_to(self._counted, (len(self.state), 1))
+        counted = self.state.counted
 
         def readout(rows: PerSeries) -> Readout:
-            return self._readout(rows)._replace(whole=counted[rows, 0])
+            return self._readout(rows)._replace(whole=counted[rows])
 
         mean = clipped_mean.from_quantiles(nodes, readout(chunk.rows), periods)
         if isinstance(laws, QuantileCurve):  # It may bend, but never jumps.
             return mean
-        rough = clipped_mean.is_rough(nodes) & ~counted[chunk.rows]
+        rough = clipped_mean.is_rough(nodes) & ~counted[chunk.rows, None]
         waiting = np.flatnonzero(rough.any(axis=1))
         size = _ROUGH_BATCH * len(device.devices)
         size = len(chunk.padded) if len(chunk.padded) <= 4 * size else size
@@ -278,7 +273,7 @@ class ModelLaw(PanelLaw):
         def work(chunk: Chunk) -> Any:
             padded, own = self._readout(chunk.padded), values[chunk.padded]
             (low, high), whole = padded.ends, self._whole[chunk.padded]
-            counted = self._counted[chunk.padded]
+            counted = self.state.counted[chunk.padded, None]
             on_low, on_high = (own == low) & ~(counted & (low == 0)), own == high
             seen = padded.seen(own + whole * (0.5 * on_low - 0.5 * on_high), self._periods)
             at = np.zeros((len(chunk.padded), chunk.horizon))
