@@ -6,7 +6,7 @@ const WORDINGS = {
     "Check it for an error, a stock-out or a period that is not over.",
   versus_naive: (ratio) => `In the backtest, its quantile loss was ${score(ratio)} times the seasonal naive's.`,
   cover95: (share) =>
-    `In the backtest, only ${percent(share)} of its values fell inside the 95% interval. Look for a change of level or of pattern.`,
+    `In the backtest, ${percent(share)} of its values fell inside the 95% interval. Look for a change of level or of pattern.`,
   change: (share) =>
     `The next ${data.soon > 1 ? `${data.soon} periods are` : "period is"} forecast ${percent(Math.abs(share))} ` +
     `${share > 0 ? "above" : "below"} the last${data.soon > 1 ? ` ${data.soon}` : ""}.`,

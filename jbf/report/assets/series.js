@@ -16,7 +16,7 @@ const COLUMNS = [
   { name: "History and forecast", style: "spark", cell: (row) => [sparkline(seriesAt(row))] },
   figure("Forecast", "The median forecast, averaged over the horizon", levels, number),
   figure("MASE", "The backtest's absolute error, over that of seasonal naive in the history", scores.MASE, score, "optional"),
-  figure("Loss vs naive", "The backtest's quantile loss over seasonal naive's: under 1 is better", scores.versus_naive, score),
+  figure("Loss vs naive", "The backtest's quantile loss over seasonal naive's: under 1 is better", scores.versus_naive, score, "roomy"),
   figure("Inside 95%", "The share of backtest values inside the 95% interval", scores.cover95, percent, "optional"),
   { name: "Attention", style: "flags", key: (row) => gravity[row], cell: (row) => flagsOf(row).map(tag) },
 ];
