@@ -94,9 +94,9 @@ def test_the_memo_is_bounded_and_forgets_a_fit_that_is_gone(monkeypatch):
 
     for key in "abacab":
         ask(key)
-    ask("d", parts=2)
-    ask("d", parts=2)
-    assert "".join(made) == "abcbdd"
+    for key in "ddefd":  # Too large to keep, but for a thread's last two.
+        ask(key, parts=2)
+    assert "".join(made) == "abcbdefd"
     owner = Owner()
     gc.collect()
     ask("a")
