@@ -1,11 +1,10 @@
 """A table for the eye: aligned, rounded, and with its middle left out if it is long."""
 
-import math
-
 import polars as pl
 from rich.cells import cell_len
 
 from jbf.data.notes import label
+from jbf.data.writing.digits import decimals_for
 
 _MOST_ROWS, _ENDS = 200, 30
 
@@ -33,23 +32,11 @@ def _aligned(column: pl.Series) -> list[str]:
 def _cells(column: pl.Series) -> list[str]:
     if column.dtype.is_float():
         column = column.fill_nan(None)
-        decimals = _decimals(column)
+        decimals = decimals_for(column)
         return ["-" if value is None else _number(value, decimals) for value in column]
     if isinstance(column.dtype, pl.Datetime) and (column == column.dt.truncate("1d")).all():
         column = column.dt.date()
     return ["-" if value is None else label(value, 40) for value in column]
-
-
-def _decimals(column: pl.Series) -> int:
-    """Enough for four figures of a typical value, and for two of the differences between them."""
-    sizes = column.filter(column.is_finite() & (column != 0))
-    if sizes.is_empty():
-        return 0
-    typical, spread = float(sizes.abs().median()), float(sizes.max() - sizes.min())  # type: ignore[arg-type, operator]
-    decimals = 3 - math.floor(math.log10(typical))
-    if typical > 1e4 and 0 < spread < 100:
-        decimals = min(1 - math.floor(math.log10(spread)), 4)
-    return max(decimals, 0)
 
 
 def _number(value: float, decimals: int) -> str:

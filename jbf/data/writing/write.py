@@ -11,10 +11,12 @@ import polars as pl
 
 from jbf.data.notes import label
 from jbf.data.tables.table import distinct_names
+from jbf.data.writing.appearance import appearances
 from jbf.data.writing.files import PathLike, atomic_write, check_output
 from jbf.errors import JbfError
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_575, 16_384, 32_767
+_HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F4E79"}
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$"
 # Tabs and line breaks are quoted; the rest could command the terminal that a pipe ends in.
@@ -78,19 +80,23 @@ def _write_excel(table: pl.DataFrame, path: Path) -> None:
     settings = {"constant_memory": True, "nan_inf_to_errors": True, "use_zip64": True}
     settings |= {"strings_to_formulas": False, "strings_to_urls": False}
     table = pl.DataFrame([_for_excel(column) for column in table])
-    has_clock = any(isinstance(dtype, pl.Datetime) for dtype in table.dtypes)
-    dates = {"default_date_format": "yyyy-mm-dd" + " hh:mm:ss" * has_clock}
+    looks = appearances(table)
     # The rows wait in a file of their own, which a failure would otherwise leave behind.
     with (
         tempfile.TemporaryDirectory(prefix=".jbf-", dir=path.parent) as scratch,
-        xlsxwriter.Workbook(path, settings | dates | {"tmpdir": scratch}) as book,
+        xlsxwriter.Workbook(path, settings | {"tmpdir": scratch}) as book,
     ):
         sheet = book.add_worksheet()
         # Left to itself, the writer takes text in braces for an array formula.
         sheet.add_write_handler(str, lambda it, *cell: it.write_string(*cell))
-        sheet.set_column(0, table.width - 1, 19 if has_clock else 13)
+        formats = {it.cell_format: book.add_format({"num_format": it.cell_format}) for it in looks}
+        for at, (name, look) in enumerate(zip(table.columns, looks, strict=True)):
+            sheet.set_column(at, at, look.width, formats[look.cell_format])
+            side = {"align": "right", "indent": 2} if look.on_right else {"align": "left"}
+            heading = book.add_format(_HEADING | side | {"num_format": look.heading_format})
+            sheet.write_string(0, at, name, heading)
         sheet.freeze_panes(1, 0)
-        sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+        sheet.autofilter(0, 0, table.height, table.width - 1)
         for number, row in enumerate(table.iter_rows(), 1):
             sheet.write_row(number, 0, row)
 
