@@ -16,6 +16,7 @@ BEST, TIE, WORSE, BETTER, UNKNOWN = "best", "tie", "worse", "better", "unknown"
 HERE = " on these dates"
 
 _ROUNDING = 1e-6  # Of a score. Two ways to the same forecast may differ by this much.
+_WIDE = 0.4  # Of a score. A tie with such an interval says little.
 _MOST_NAMED = 4
 
 
@@ -75,7 +76,10 @@ def in_words(best: str, score: float, others: Mapping[str, Standing]) -> str:
         groups = {v: [name for name, it in others.items() if it.verdict == v] for v in verdicts}
         sentences = [f"{label(best)} has the lowest loss."]
         sentences += [f"{v.capitalize()}: {listing(names, 6)}." for v, names in groups.items()]
-    return " ".join([*sentences, *caveat([it.verdict for it in others.values()])])
+    advice = caveat([it.verdict for it in others.values()])
+    if any(it.verdict == TIE and it.high - it.low > _WIDE * score for it in others.values()):
+        advice = advice or ["More windows would tell them apart better."]
+    return " ".join([*sentences, *advice])
 
 
 def caveat(verdicts: Sequence[str | None]) -> list[str]:
@@ -96,6 +100,6 @@ def _sentence(name: str, best: str, score: float, own: Standing) -> str:
         return f"Whether {name} differs from {best} is unknown ({amount(own.difference)} in loss)."
     size = f"{amount(own.difference)} in loss ({amount(own.low)} to {amount(own.high)})"
     if own.verdict == TIE:
-        return f"{name} ties with {best}: {size} may be chance."
+        return f"{name} ties with {best}: {size}, which may be chance."
     word = str(own.verdict).removesuffix(HERE)
     return f"{name} is {word} than {best}{str(own.verdict).removeprefix(word)}: {size}."

@@ -10,7 +10,7 @@ from jbf.data.writing.digits import decimals_for
 
 _QUANTILE = re.compile(r"0\.\d+")
 _WIDEST, _MOST_DECIMALS = 60, 6
-_FILTER_BUTTON = 3  # Its width, in characters.
+_MARGIN = 4  # In characters. It holds a filter's button.
 _WIDE_LETTERS = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Hangul}]"
 
 
@@ -33,7 +33,7 @@ def appearances(table: pl.DataFrame) -> list[Appearance]:
         heading = _heading(column)
         # The fourth part of a format says how to show a text, which a program still reads as it is.
         shown = f';;;"{heading}"' if heading != column.name else "General"
-        width = max(width + 2, _text_width(pl.Series([heading])) + 1 + _FILTER_BUTTON)
+        width = max(width, _text_width(pl.Series([heading]))) + _MARGIN
         found.append(Appearance(shown, cells, min(width, _WIDEST), column.dtype.is_numeric()))
     return found
 

@@ -89,11 +89,12 @@ def _write_excel(table: pl.DataFrame, path: Path) -> None:
         sheet = book.add_worksheet()
         # Left to itself, the writer takes text in braces for an array formula.
         sheet.add_write_handler(str, lambda it, *cell: it.write_string(*cell))
-        formats = {it.cell_format: book.add_format({"num_format": it.cell_format}) for it in looks}
         for at, (name, look) in enumerate(zip(table.columns, looks, strict=True)):
-            sheet.set_column(at, at, look.width, formats[look.cell_format])
+            # On the right, a heading must clear its filter's button.
             side = {"align": "right", "indent": 2} if look.on_right else {"align": "left"}
-            heading = book.add_format(_HEADING | side | {"num_format": look.heading_format})
+            cells = book.add_format(side | {"num_format": look.cell_format})
+            sheet.set_column(at, at, look.width, cells)
+            heading = book.add_format(side | _HEADING | {"num_format": look.heading_format})
             sheet.write_string(0, at, name, heading)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, table.height, table.width - 1)
