@@ -1,5 +1,6 @@
 """`fit`, and the object that it returns."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,7 @@ from jbf.api.arguments import probabilities_of, read_data, read_options
 from jbf.api.explaining.words import effects_in_words
 from jbf.api.fitting import saving
 from jbf.api.fitting.estimate import estimate
+from jbf.api.fitting.hints import hints
 from jbf.api.fitting.pooling import pooled
 from jbf.api.fitting.setup import Setup
 from jbf.api.fitting.state import FitState
@@ -99,6 +101,7 @@ def fit(
         limits=limits,
     )
     state = estimate(setup.noted(panel), setup, origin)
+    state = dataclasses.replace(state, notes=(*state.notes, *hints(state)))
     return Fit(pooled(state) if setup.pool else state)
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -133,7 +132,7 @@ class Backtest:
             lines += ["", heading.ljust(width) + "".join(f"{name:>10}" for name in shown)]
             for at, name in enumerate(levels["level"]):
                 lines.append(name.ljust(width) + "".join(f"{levels[s][at]:>#10.4g}" for s in shown))
-        return "\n".join([*lines, "", *textwrap.wrap(self.verdict, 80)])
+        return "\n".join([*lines, "", self.verdict])
 
     def _table(self, name: str, service: bool = True) -> pl.DataFrame:
         """One of the tables, by its property's name, as polars with null for NaN."""

@@ -69,7 +69,7 @@ def standings_table(standings: Sequence[Standing]) -> pl.DataFrame:
 
 
 def in_words(best: str, score: float, others: Mapping[str, Standing]) -> str:
-    """A sentence for each of the `others`, whose differences are given as shares of `score`."""
+    """A line for each of the `others`, whose differences are given as shares of `score`."""
     sentences = [_sentence(label(name), label(best), score, it) for name, it in others.items()]
     if len(others) > _MOST_NAMED:
         verdicts = dict.fromkeys(str(it.verdict) for it in others.values())
@@ -79,7 +79,7 @@ def in_words(best: str, score: float, others: Mapping[str, Standing]) -> str:
     advice = caveat([it.verdict for it in others.values()])
     if any(it.verdict == TIE and it.high - it.low > _WIDE * score for it in others.values()):
         advice = advice or ["More windows would tell them apart better."]
-    return " ".join([*sentences, *advice])
+    return "\n".join([*sentences, *advice])
 
 
 def caveat(verdicts: Sequence[str | None]) -> list[str]:

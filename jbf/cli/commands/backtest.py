@@ -54,8 +54,8 @@ def run(arguments: Namespace) -> int:
         from jbf.api.backtesting.result import backtest_table
 
         write_result(backtest_table(scores, arguments.table or usual), arguments.output)
-    if is_several:
-        print_message(scores.verdict)
+    for line in scores.verdict.splitlines() if is_several else ():
+        print_message(line)
     return print_notes(_notes(scores), scores.status)
 
 

@@ -30,6 +30,12 @@ def calendar_blocks(
         yield from _monthly(spans, days)
 
 
+def is_year_end(days: Days) -> Bool[np.ndarray, " day"]:
+    """Which days have a column of their own in daily data."""
+    month, day, _ = month_and_day(days)
+    return np.any([(month == m) & (day == d) for m, d in _YEAR_END], axis=0)
+
+
 def _within_days(
     spans: Spans, days: float, per_day: float, resting: Bool[np.ndarray, " period"]
 ) -> Iterator[Block]:

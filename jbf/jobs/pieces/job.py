@@ -12,6 +12,7 @@ import polars as pl
 from jbf.api.fit import Fit
 from jbf.api.fitting.dating import Span, span_of
 from jbf.api.fitting.estimate import estimate
+from jbf.api.fitting.hints import hints
 from jbf.api.fitting.pooling import Pool
 from jbf.api.fitting.state import FitState
 from jbf.api.fitting.status import Verdict, judge
@@ -122,6 +123,8 @@ class PieceJob:
         notes = tuple(note for note in forecast.notes if note.code != ENDS_EARLY)
         if config.forecast.origin is None:  # A piece cannot tell alone which series stop early.
             notes += early_end_notes(panel, state.stop, verdict.ok, self.present)
+        if piece.number == 0:  # One piece is sample enough.
+            notes += hints(state)
         dating, causes = state.setup.dating, set(forecast.status) - {"ok"}
         return Done(path, (*dating.remarks(), *notes), causes, any_ok, dating.strangers(panel.ids))
 

@@ -1,0 +1,14 @@
+"""Notes that name an option from which these data would gain.
+
+They look at a bounded sample of the panel, in NumPy, so a million series cost what a hundred do.
+"""
+
+from jbf.api.fitting.hints.holidays import holidays_hint
+from jbf.api.fitting.hints.pool import pool_hint
+from jbf.api.fitting.state import FitState
+from jbf.data import Note
+
+
+def hints(state: FitState) -> tuple[Note, ...]:
+    """At most one for each option."""
+    return (*holidays_hint(state), *pool_hint(state))
