@@ -60,9 +60,11 @@ def paired_difference(
     mean, unit = float(shares @ values), float(np.abs(values).max()) or 1.0
     residuals = shares * (values - mean) / unit
 
-    count = np.count_nonzero(weights.any(axis=1))
+    count = int(np.count_nonzero(weights.any(axis=1)))
     clusters = np.bincount(series, residuals)
-    estimates = [(clusters @ clusters * count / (count - 1), count - 1.0)] if count > 1 else []
+    estimates = (
+        [(float(clusters @ clusters) * count / (count - 1), count - 1.0)] if count > 1 else []
+    )
     holds = independent and count > 1
     places = np.broadcast_to(origins, differences.shape)[series, windows]
     if not holds and (over_time := _over_time(residuals, shares, places, horizon)):
@@ -91,7 +93,7 @@ def _over_time(
     weight = np.bincount(which, shares)
     places = np.bincount(which, shares * (origins - places[0])) / weight
     overlap = np.maximum(1 - np.abs(places[:, None] - places) / horizon, 0)
-    windows = 1 / (weight @ overlap @ weight)
+    windows = 1 / float(weight @ overlap @ weight)
     if windows < _FEWEST_WINDOWS:
         return None
     orders = 1 + np.arange(min(round(windows), len(places) - 1, _MOST_CONTRASTS))

@@ -75,7 +75,8 @@ def _cross_validation(
     replay, models = backtest_replay(result), list(backtest_replays(result))
     ids = len(replay.panel.layout.id_names)
     owners = np.repeat(np.arange(len(panel)), replay.windows_scored * replay.horizon)
-    parts, columns = backtest_table(result, "forecasts").iter_slices(len(owners)), {}
+    parts = backtest_table(result, "forecasts").iter_slices(len(owners))
+    columns: dict[str, Any] = {}
     for model, rows in zip(models if len(models) > 1 else [name], parts, strict=True):
         columns |= {"ds": rows[:, ids], "cutoff": rows["origin"], "y": rows["actual"]}
         columns |= {column: rows[str(p)] for column, p in _probabilities(level, model).items()}

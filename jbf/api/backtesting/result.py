@@ -210,7 +210,7 @@ class Backtest:
         best, *others = sorted(self._replays, key=scores.__getitem__)
         found = {best: (scores[best], standings.LEADER)}
         for name in (*others, BASELINE):
-            pair = (standings.Losses(parts[it], counts) for it in (name, best))
+            pair = standings.Losses(parts[name], counts), standings.Losses(parts[best], counts)
             contenders = 2 if name == BASELINE else len(self._replays)
             own = standings.standing(*pair, replay.starts, replay.horizon, contenders)
             found[name] = scores[name], own

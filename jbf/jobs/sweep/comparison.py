@@ -20,7 +20,8 @@ def compared(results: pl.DataFrame, runs: list[Run], store: Path, score: str) ->
     for name in ranked["run"].unique(maintain_order=True):
         groups[unpacked(paths[name], score).basis].append(name)
 
-    found, against = {}, {}
+    found: dict[str, standings.Standing] = {}
+    against: dict[str, str] = {}
     for names in (names for names in groups.values() if len(names) > 1):
         best = unpacked(paths[names[0]], score)
         found[names[0]] = standings.LEADER

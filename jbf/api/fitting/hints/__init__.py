@@ -1,6 +1,6 @@
 """Notes that name an option from which these data would gain.
 
-They look at a bounded sample of the panel, in NumPy, so a million series cost what a hundred do.
+They read the values of a bounded sample of the series, in NumPy, so they cost next to nothing.
 """
 
 from jbf.api.fitting.hints.holidays import holidays_hint
