@@ -163,3 +163,12 @@ def test_the_picture_draws_each_windows_median_over_what_happened():
 def test_bad_entries_are_named(models, message):
     with pytest.raises(jbf.JbfError, match=message):
         jbf.backtest(table(), models, **WINDOWS)
+
+
+def test_several_models_are_compared_and_drawn_at_every_level():
+    data = table((30, 30, 30)).assign(region=lambda rows: rows.unique_id == "s0")
+    data["region"] = data.region.map({True: "north", False: "south"})
+    result = jbf.backtest(data, MODELS, id=["region", "unique_id"], levels=["total"], **WINDOWS)
+    assert list(result.by_level.series) == [1, 3] * 3
+    assert len(result.comparison) == 3 and repr(result).count("\ntotal ") == 2
+    assert result.plot().axes[0].get_title("left") == "total"
