@@ -112,6 +112,7 @@ def descend(
     every = max(schedule.steps // _VALIDATIONS, _FEWEST_STEPS_BETWEEN)
     curve, checks = {}, {0: baseline[usable].mean()}
     best, best_step, skipped = None, 0, 0
+    found = {"gain": 0.0, "gain_error": 0.0, "forecasts": int(usable.sum())}
     for index in range(1, schedule.steps + 1):
         rate = schedule.learning_rate * (1 + math.cos(math.pi * (index - 1) / schedule.steps)) / 2
         taken = _sound_step(take_step, free, state, next(batches), rate)
@@ -126,10 +127,11 @@ def descend(
         losses = np.nan_to_num(validation.losses(free)[usable], nan=np.inf, posinf=np.inf)
         checks[index] = losses.mean()
         gains = baseline[usable] - losses
-        if checks[index] < checks[best_step] and (
-            gains.mean() > schedule.margin * _standard_error(gains, validation.groups[usable])
-        ):
-            best, best_step = free, index
+        if checks[index] < checks[best_step]:
+            error = _standard_error(gains, validation.groups[usable])
+            if gains.mean() > schedule.margin * error:
+                best, best_step = free, index
+                found |= {"gain": gains.mean(), "gain_error": error}
         if index - min(checks, key=checks.__getitem__) >= schedule.patience * every:
             break
     record = {
@@ -138,7 +140,7 @@ def descend(
         "validation_steps": np.array(list(checks)),
         "validation": np.array(list(checks.values())),
     }
-    return best, record | {"best_step": best_step, "skipped": skipped}
+    return best, record | found | {"best_step": best_step, "skipped": skipped}
 
 
 def _sound_step(

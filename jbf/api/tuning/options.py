@@ -27,9 +27,9 @@ class TuneOptions:
         "What to minimise; auto is the quantile loss for Auto and the log score otherwise.", "auto"
     )
     horizon: int | None = _option("Steps ahead that are scored; by default it follows the season.")
-    steps: int | None = _option("The most gradient steps: 100, or 300 for the evidence.")
-    learning_rate: float | None = _option("Adam's first rate: 0.1 by default, and 0.01 for Auto.")
-    batch_size: int | None = _option("Forecasts in a step: 128 by default, and 64 for Auto.")
+    steps: int | None = _option("The most gradient steps: 100, 120 for Auto, 300 for evidence.")
+    learning_rate: float | None = _option("Adam's first rate: 0.1 by default, and 0.02 for Auto.")
+    batch_size: int | None = _option("Forecasts in a step: 128 by default, 8 to 64 for Auto.")
     patience: int = _option("Stop after this many validations in a row without a new best.", 4)
     seed: int = _option("Seed of the choice of series and origins.", 0)
 

@@ -16,6 +16,7 @@ from jbf.api.fitting.state import counts_of, triage_of
 from jbf.data import Panel
 from jbf.data.panel import offsets_of
 from jbf.engine.batching import PerSeries
+from jbf.errors import JbfError
 from jbf.learning.objectives import Case, Treatment
 from jbf.models.laws import Support
 from jbf.models.series import Future
@@ -25,6 +26,10 @@ Draw = Int[np.ndarray, "3 case"]
 """The arguments of `Origins.cases`."""
 
 _HELD_OUT_VALUES = 512  # A small panel holds out more than two horizons, to validate on this many.
+
+
+class TooFewValues(JbfError):
+    """The panel has nothing to learn from, or nothing to validate on."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -125,12 +130,16 @@ class Origins:
         return batches, groups[order]
 
     def cases(self, rows: Picks, counts: Picks, known: Picks) -> Case:
-        """Histories of `counts` values, each scored on the values after it up to number `known`.
+        """Histories of `counts` values, each scored on the values after it up to number `known`."""
+        last = self.periods[self.offsets[rows] + known - 1]
+        return self.cut(rows, *self.spans(rows, counts), last)
+
+    def cut(self, rows: Picks, first: Picks, stop: Picks, last: Picks) -> Case:
+        """Histories from period `first` up to `stop`, each scored as far as period `last`.
 
         They must all have one treatment.
         """
-        panel, dating, begin = self.panel, self.setup.dating, self.offsets[rows]
-        (first, stop), ids = self._spans(rows, counts), panel.ids[rows]
+        panel, dating, ids = self.panel, self.setup.dating, self.panel.ids[rows]
         triage = triage_of(self.setup, panel, rows, first, stop)
         transform = self.setup.transform.sparing(counts_of(triage, slice(None)))
         values, regressors = panel.dense(rows, first, self.length)
@@ -141,7 +150,7 @@ class Origins:
         actual, regressors = panel.dense(rows, stop, self.horizon)
         regressors = dating.regressors(regressors, stop, ids)
         actual = (transform.forward(actual) - centre[:, None]) / scale[:, None]
-        hidden = stop[:, None] + np.arange(self.horizon) > self.periods[begin + known - 1, None]
+        hidden = stop[:, None] + np.arange(self.horizon) > last[:, None]
         hidden |= np.logical_or.accumulate(~np.isfinite(regressors).all(axis=2), axis=1)
         regressors = np.where(hidden[..., None], 0, scaling.regressors(regressors))
 
@@ -174,14 +183,14 @@ class Origins:
                     queue = queue[:, size:]
                 waiting[treatment] = queue
 
-    def _spans(self, rows: Picks, counts: Picks) -> tuple[Picks, Picks]:
+    def spans(self, rows: Picks, counts: Picks) -> tuple[Picks, Picks]:
         """The first period of each history, and one past its last."""
         begin = self.offsets[rows]
         stop = np.where(counts > 0, self.periods[begin + counts - 1] + 1, self.periods[begin])
         return np.maximum(self.periods[begin], stop - self.length), stop
 
     def _treat(self, rows: Picks, counts: Picks) -> Picks:
-        return triage_of(self.setup, self.panel, rows, *self._spans(rows, counts)).treatment
+        return triage_of(self.setup, self.panel, rows, *self.spans(rows, counts)).treatment
 
     @functools.cached_property
     def _typical_change(self) -> float:

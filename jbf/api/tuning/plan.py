@@ -16,11 +16,16 @@ from jbf.errors import JbfError
 from jbf.learning import descent, objectives
 from jbf.learning.descent import Problem, Schedule
 from jbf.learning.objectives import Case, Objective
+from jbf.models.protocol import HasGates
 
 _LARGE = 2000
 """A prior with more numbers than this was learned already, and could be bent to fit any noise."""
 _BRIEF = 2**28
 """A run over fewer numbers than this takes less time than optimising its programs would."""
+_BATCH = "The size of a batch, in numbers,"
+_GATED_STEPS = 896  # Of all the forecasts in a batch.
+_HORIZONS = {4: 8, 5: 20, 7: 28, 12: 12, 52: 13}
+"""By season: what planners usually ask of a gate, which learns each step apart."""
 
 
 class Plan(NamedTuple):
@@ -34,6 +39,8 @@ class Plan(NamedTuple):
     large: bool
     on_cpu: bool
     brief: bool = False
+    gated: bool = False
+    """Whether only a pool and the model's gates are learned."""
 
     @classmethod
     def of(cls, options: TuneOptions, setup: Setup) -> "Plan":
@@ -45,6 +52,15 @@ class Plan(NamedTuple):
             )
         large = size > _LARGE
         name, objective = _objective(options.objective, "quantile" if large else "log_score")
+        model, on_cpu = setup.bound, setup.device.platform == "cpu"
+        if isinstance(model, HasGates) and model.reads_dates and name != "evidence":
+            horizon = options.horizon or _HORIZONS.get(setup.season, min(2 * setup.season + 4, 48))
+            setup.limits.check("horizon", horizon, "The horizon")
+            batch = options.batch_size or min(max(_GATED_STEPS // horizon, 8), 64)
+            setup.limits.check("result_values", 1024 * batch * horizon, _BATCH)
+            rate = float(options.learning_rate or 0.02)
+            schedule = Schedule(options.steps or 120, rate, options.patience, margin=1)
+            return cls(name, objective, horizon, batch, schedule, large, on_cpu, gated=True)
         horizon = options.horizon or min(max(setup.season, 6), 24)
         setup.limits.check("horizon", horizon, "The horizon")
         steps = options.steps or (300 if objective is objectives.evidence else 100)
@@ -52,7 +68,7 @@ class Plan(NamedTuple):
         schedule = Schedule(steps, rate, options.patience, margin=2 if large else 0)
         batch, devices = options.batch_size or (64 if large else 128), len(setup.device.devices)
         batch = -(-batch // devices) * devices
-        return cls(name, objective, horizon, batch, schedule, large, setup.device.platform == "cpu")
+        return cls(name, objective, horizon, batch, schedule, large, on_cpu)
 
     @property
     def validation_batches(self) -> int:
@@ -61,7 +77,7 @@ class Plan(NamedTuple):
     def sized(self, footprint: int, limits: Limits) -> "Plan":
         """The plan for cases that each need `footprint` numbers."""
         numbers = self.batch_size * footprint
-        limits.check("result_values", numbers, "The size of a batch, in numbers,")
+        limits.check("result_values", numbers, _BATCH)
         return self._replace(brief=numbers * self.schedule.steps < _BRIEF)
 
     def compiled(self, program: Any) -> Any:

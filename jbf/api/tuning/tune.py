@@ -1,6 +1,7 @@
 """`tune`: a prior learned from a panel by gradient descent."""
 
 import dataclasses
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -11,24 +12,21 @@ import numpy as np
 from jbf.api.arguments import read_data
 from jbf.api.fitting.setup import Setup
 from jbf.api.fitting.state import Tally
+from jbf.api.tuning.gain import gain_record, verdict
+from jbf.api.tuning.gated import tune_gates
 from jbf.api.tuning.options import TuneOptions
-from jbf.api.tuning.origins import Origins
+from jbf.api.tuning.origins import Origins, TooFewValues
 from jbf.api.tuning.plan import Plan
 from jbf.api.tuning.start import needs_no_history, start_of
 from jbf.data import Limits, Note, Panel
 from jbf.data.writing.files import PathLike
 from jbf.engine.device import Device
 from jbf.engine.progress import progress
-from jbf.errors import JbfError, JbfWarning
+from jbf.errors import JbfWarning
 from jbf.learning.descent import Problem, Validation, descend
 from jbf.learning.matching import Population
 from jbf.learning.objectives import evidence
 from jbf.models.protocol import Inference, Model, Prior
-
-
-class TooFewValues(JbfError):
-    """The panel has nothing to learn from, or nothing to validate on."""
-
 
 _LONGEST = 512
 _NODES = 128  # Their errors average out over a batch, so fewer do than in a forecast.
@@ -57,9 +55,9 @@ def tune(
 ) -> Prior:
     """Learns a prior from many series, to be used wherever a prior is.
 
-    It learns from the early part of each history and validates on the rest. It returns the prior
-    that validated best, which may be the start, with the run's record as `prior.tuning`. The other
-    arguments are those of `fit`.
+    It learns from forecasts at past origins, and ends by saying on standard error what it gained
+    at held-out ones. If that is nothing, it returns the start. The run's record is `prior.tuning`.
+    The other arguments are those of `fit`.
 
     Args:
         prior: Where to start. By default the model's own prior, except that `Constant` and
@@ -68,9 +66,9 @@ def tune(
         objective: "log_score", "quantile", "evidence", or a JAX function `(law, actual)` of the
             steps' law and the outcomes, in the data's units, that gives each step's loss.
             "auto" is "quantile" for `Auto` and "log_score" otherwise.
-        horizon: Steps ahead that are scored; by default the season, held between 6 and 24.
+        horizon: Steps ahead that are scored; by default it follows the season.
         steps: The most gradient steps.
-        learning_rate: Adam's first rate, which falls to nothing.
+        learning_rate: Adam's first rate.
         batch_size: Forecasts in a step.
         patience: Stop after this many validations in a row without a new best.
         seed: Of the choice of series and origins.
@@ -100,6 +98,8 @@ def tune(
     tuned = tune_panel(panel, setup, options, own_start=prior is not None)
     for note in _warnings(panel, setup, tuned):
         warnings.warn(str(note), JbfWarning, stacklevel=2)
+    if sys.stderr is not None:
+        print((tuned.tuning or {})["verdict"], file=sys.stderr)
     return tuned
 
 
@@ -108,15 +108,29 @@ def tune_panel(panel: Panel, setup: Setup, options: TuneOptions, *, own_start: b
     setup = dataclasses.replace(setup, bound=setup.bound.replace(nodes=_NODES))
     plan = Plan.of(options, setup)
     origins = _origins(panel, setup, plan.horizon)
-    plan = plan.sized(setup.bound.footprint(origins.length, origins.horizon), setup.limits)
     rng = np.random.default_rng(options.seed)
+    if plan.gated:
+        prior, record = tune_gates(origins, plan, rng)
+    else:
+        prior, record = _tune_all(origins, plan, rng, own_start)
+    used = len(origins.teaching)
+    record |= {"objective": plan.name, "series": used, "left_out": len(panel) - used}
+    return prior.with_tuning(record | {"verdict": verdict(record)})
+
+
+def _tune_all(
+    origins: Origins, plan: Plan, rng: np.random.Generator, own_start: bool
+) -> tuple[Prior, dict[str, Any]]:
+    """By the gradient through the whole model."""
+    setup = origins.setup
+    plan = plan.sized(setup.bound.footprint(origins.length, origins.horizon), setup.limits)
     with setup.device.entered():
         start, population = start_of(origins, rng, plan, own_start=own_start)
         prior = setup.bound.tunable(start)
         best, record = _run(origins, rng, plan, prior, population)
-    used = len(origins.teaching)
-    record |= {"objective": plan.name, "series": used, "left_out": len(panel) - used}
-    return (start if best is None else _with_numbers(prior, best, setup.device)).with_tuning(record)
+    record |= gain_record(record["gain"], record["gain_error"], record["validation"][0], plan.name)
+    record |= {"improved": best is not None, "horizon": origins.horizon}
+    return start if best is None else _with_numbers(prior, best, setup.device), record
 
 
 def _run(
