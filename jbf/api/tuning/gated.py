@@ -16,14 +16,15 @@ from jbf.api.tuning.gain import gain_record
 from jbf.api.tuning.origins import Origins, TooFewValues
 from jbf.api.tuning.plan import Plan
 from jbf.api.tuning.rehearsal import Rehearsal
-from jbf.api.tuning.rounds import Round, ends_of, reach_of, round_at, rounds_of
+from jbf.api.tuning.rounds import Round, ends_of, round_at, rounds_of, usual_length
 from jbf.core.paired import paired_difference
+from jbf.engine import buckets
 from jbf.engine.progress import progress
 from jbf.learning.gates import Descent, Part, Path, Sample, weighted
 from jbf.models.protocol import Prior
 
-_WORK = 1.5e9  # In the numbers of `Model.footprint`. A core gets through them in under a minute.
-_FEWEST_CASES, _MOST_CASES, _MOST_STEPS = 128, 3072, 2**17
+_WORK = 1e9  # In the numbers of `Model.footprint`. A core gets through them in under a minute.
+_FEWEST_CASES, _MOST_CASES, _MOST_STEPS = 128, 2400, 2**17
 _FOLDS = 4
 _YOUNG_TEACH, _YOUNG_JUDGE = 0.5, 0.05
 _FOR_THE_YOUNG = 0.005  # The share that established series may lose where new ones clearly gain.
@@ -58,10 +59,12 @@ def tune_gates(
 ) -> tuple[Prior, dict[str, Any]]:
     """The tuned prior, or the start if nothing was gained, and the record."""
     setup = origins.setup
-    horizon = min(origins.horizon, max(reach_of(origins) // 3, 1))
-    rehearsal = Rehearsal(dataclasses.replace(origins, horizon=horizon))
+    horizon = min(origins.horizon, max(usual_length(origins) // 5, 1))
+    length = int(buckets.lengths(np.array([origins.length]), setup.bound.window)[0])
+    origins = dataclasses.replace(origins, horizon=horizon, length=length)
+    rehearsal = Rehearsal(origins)
     budget = _budget(rehearsal, rng)
-    rounds = rounds_of(rehearsal.origins, rng, budget, _year(setup), young=rehearsal.can_pool)
+    rounds = rounds_of(origins, rng, budget, _year(setup), young=rehearsal.can_pool)
     if len(rounds) < 2:
         raise TooFewValues(_NO_ORIGINS)
     starts = rehearsal.rehearse(rounds)

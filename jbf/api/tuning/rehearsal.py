@@ -17,21 +17,24 @@ from jbf.api.fitting.pooling import Pool
 from jbf.api.fitting.state import triage_of
 from jbf.api.tuning.origins import Origins, Picks
 from jbf.api.tuning.rounds import Round
-from jbf.core.compiling import cpu_options
+from jbf.engine import programs
 from jbf.engine.batching import take
 from jbf.engine.progress import progress
+from jbf.engine.staging import ChunkRunner
 from jbf.learning.gates import Part
 from jbf.learning.objectives import Case
-from jbf.models.protocol import HasGates, Prior
-from jbf.models.series import Future, Series
+from jbf.models.protocol import HasGates, Model, Posterior, Prior
+from jbf.models.series import Future
+from jbf.models.stages import Stage
 
-_LARGEST_BATCH = 16
+_FEW_SERIES, _STAGE_BATCH, _LARGEST_BATCH = 16, 8, 64
+_BRIEF_VALUES = 2**12
 _RARE = 0.05
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Rehearsal:
-    """One compiled program for each treatment serves every origin and every pool."""
+    """The same compiled programs serve every origin and every pool."""
 
     origins: Origins
 
@@ -97,13 +100,13 @@ class Rehearsal:
     ) -> tuple[list[Part], Pool]:
         """The forecasts in batches, and the pool of the series that were not cut short."""
         setup = dataclasses.replace(self.origins.setup, prior=self._laid_out(prior))
-        device, program = setup.device, _program(setup.device.platform)
+        device = setup.device
 
         def work(arguments: tuple, size: int, places: Picks) -> tuple[Part, Any]:
             rows, first, stop, _ = take(cut, np.resize(places, size))
             cases = origins.cut(rows, first, stop, stop + origins.horizon)
             with device.entered():
-                results = program(*arguments, *device.spread((cases.series, cases.future)))
+                results = self._batch(arguments, cases, len(places))
             results = *jax.device_get(results), _for_scoring(cases, setup.season)
             gated, statistics, cases = take(results, np.arange(len(places)))
             statistics = take(statistics, np.flatnonzero(~cut.young[places]))
@@ -114,15 +117,34 @@ class Rehearsal:
             for treatment in np.unique(treatments[treatments >= 0]):
                 model = setup.bound.replace(treatment=int(treatment))
                 arguments = setup.arguments(origins.length, origins.horizon, model)
-                most = min(len(origins.panel), _LARGEST_BATCH * len(device.devices))
-                footprint = model.footprint(origins.length, origins.horizon)
-                size = device.chunk(most, footprint, windowed=True)
-                places = np.flatnonzero(treatments == treatment)
+                size, places = self._batch_size(model), np.flatnonzero(treatments == treatment)
                 batches = np.split(places, range(size, len(places), size))
                 for part, sums in threads.map(functools.partial(work, arguments, size), batches):
                     parts.append(part)
                     pool = pool.plus(pool._replace(sums=sums))
         return parts, pool
+
+    def _batch_size(self, model: Any) -> int:
+        """It follows the panel and not the round, so that every round runs the same programs."""
+        origins, device = self.origins, self.origins.setup.device
+        if device.is_one_cpu:
+            if len(origins.panel) <= _FEW_SERIES:
+                return 1
+            model = model.in_stages(ChunkRunner(device))
+        footprint = model.footprint(origins.length, origins.horizon)
+        return device.chunk(min(len(origins.panel), _LARGEST_BATCH), footprint, windowed=True)
+
+    def _batch(self, arguments: tuple[Any, Any], cases: Case, count: int) -> tuple[Any, Any]:
+        """`_forecast` of the cases, of which `count` are not padding."""
+        origins, device = self.origins, self.origins.setup.device
+        series, future = device.spread((cases.series, cases.future))
+        brief = len(origins.panel) * origins.length <= _BRIEF_VALUES
+        if not device.is_one_cpu:
+            program = programs.compiled(programs.run, device, brief=brief, windowed=True)
+            return program(_forecast, *arguments, series, future)
+        (model, prior), run = arguments, ChunkRunner(device, count, brief=brief)
+        posterior = model.in_stages(run).posterior(prior, series)
+        return run(Stage(_stage, batch=_STAGE_BATCH), arguments, posterior, future)
 
 
 def _common(treatments: Int[np.ndarray, "way case"]) -> list[int]:
@@ -143,18 +165,12 @@ def _joined(parts: list[Part]) -> list[Part]:
     return [jax.tree.map(lambda *rows: np.concatenate(rows), *some) for some in alike.values()]
 
 
-def _forecast(model: Any, prior: Any, series: Series, future: Future) -> tuple[Any, Any]:
-    def one(series: Series, future: Future) -> tuple[Any, Any]:
-        posterior = model.posterior(prior, series)
-        return model.gated(prior, posterior, future), model.pooling_statistics(prior, posterior)
-
-    return jax.vmap(one)(series, future)
+def _forecast(model: Any, prior: Any, posterior: Posterior, future: Future) -> tuple[Any, Any]:
+    return model.gated(prior, posterior, future), model.pooling_statistics(prior, posterior)
 
 
-@functools.cache
-def _program(platform: str) -> Any:
-    options = cpu_options(brief=False, small_steps=True) if platform == "cpu" else None
-    return jax.jit(_forecast, compiler_options=options)
+def _stage(shared: tuple[Model, Any], posterior: Posterior, future: Future) -> tuple[Any, Any]:
+    return _forecast(*shared, posterior, future)
 
 
 def _for_scoring(cases: Case, season: int) -> Case:

@@ -30,18 +30,23 @@ def ends_of(origins: Origins) -> Int[np.ndarray, " series"]:
     return np.full_like(stop, np.quantile(stop[origins.teaching], 0.5, method="lower"))
 
 
-def reach_of(origins: Origins) -> int:
-    """How far back the origins may lie: a third of the usual history must be left."""
+def usual_length(origins: Origins) -> int:
+    """The median history's, where the rehearsal ends."""
     first, stop = origins.panel.observed_span()
     lengths = (np.minimum(stop, ends_of(origins)) - first)[origins.teaching]
-    return int(2 * np.median(lengths[lengths > 0]) // 3)
+    return int(np.median(lengths[lengths > 0]))
 
 
 def rounds_of(
     origins: Origins, rng: np.random.Generator, cases: int, year: float, *, young: bool
 ) -> list[Round]:
-    """About so many cases in all, over a year if there is room. The latest origin comes last."""
-    horizon, reach, ends = origins.horizon, reach_of(origins), ends_of(origins)
+    """About so many cases in all, over a year if there is room. The latest origin comes last.
+
+    What suits a much shorter history may not suit the whole, so the origins keep to its second
+    half, unless that holds fewer than four.
+    """
+    horizon, length, ends = origins.horizon, usual_length(origins), ends_of(origins)
+    reach = min(max(length // 2, 4 * horizon), 2 * length // 3)
     count = min(int(np.clip(cases // len(origins.panel), _FEWEST, _MOST)), reach // horizon)
     spacing = max(int(min(year, reach)) // max(count, 1), horizon)
     rounds = []
