@@ -110,7 +110,8 @@ def _forecast(replay: Replay, contender: Contender) -> None:
     for chosen, past in replay.pasts():
         own = setup
         if options:
-            from jbf.api.tuning.tune import TooFewValues, tune_panel  # optax is slow to import.
+            from jbf.api.tuning.origins import TooFewValues
+            from jbf.api.tuning.tune import tune_panel  # optax is slow to import.
 
             try:
                 prior = tune_panel(past, setup, options, own_start=own_start)

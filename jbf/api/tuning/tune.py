@@ -1,5 +1,6 @@
 """`tune`: a prior learned from a panel by gradient descent."""
 
+import contextlib
 import dataclasses
 import sys
 import warnings
@@ -99,7 +100,8 @@ def tune(
     for note in _warnings(panel, setup, tuned):
         warnings.warn(str(note), JbfWarning, stacklevel=2)
     if sys.stderr is not None:
-        print((tuned.tuning or {})["verdict"], file=sys.stderr)
+        with contextlib.suppress(OSError):
+            print((tuned.tuning or {})["verdict"], file=sys.stderr)
     return tuned
 
 

@@ -81,6 +81,13 @@ def test_the_record_is_saved_with_the_prior(tuned, tmp_path):
     assert record["best_step"] == record["validation_steps"][record["validation"].argmin()]
 
 
+def test_it_says_what_it_gained(capsys):
+    record = jbf.tune(products(), MODEL, jbf.NormalGamma(), **QUICK).tuning
+    assert record["gain"] == pytest.approx(record["validation"][0] - record["validation"].min())
+    assert record["gain"] > 2 * record["gain_error"] > 0
+    assert f"{record['gain']:.3g} lower (standard error" in capsys.readouterr().err
+
+
 def test_the_seed_decides_the_run(tuned):
     same, other = (jbf.tune(products(), MODEL, seed=seed, **QUICK).tuning for seed in (0, 1))
     np.testing.assert_array_equal(same["loss"], tuned.tuning["loss"])
