@@ -27,6 +27,7 @@ Weights = dict[str, Any]
 _ADAM = optax.scale_by_adam(b2=0.99)
 _FEW = ("output_bias", "slope_bias", "log_prior_weight", "temper")
 _SLOWER = 20
+_WARMING = 40
 _VALIDATIONS = 6
 
 
@@ -111,11 +112,14 @@ def step(
     """The copy after one step, the batch's loss, and whether the step may be kept."""
     loss, gradient = jax.value_and_grad(lambda w: evaluate(objective, w, part).mean())(copy.weights)
     direction, state = _ADAM.update(gradient, copy.state)
+    count = optax.tree.get(state, "count").astype(rate.dtype)
+    # Adam's first steps move every weight by the whole rate, whatever the evidence.
+    rate *= jnp.minimum(count / _WARMING, 1)
     weights = {
         name: array - rate / (1 if name in _FEW else _SLOWER) * direction[name]
         for name, array in copy.weights.items()
     }
-    share = 3 / (optax.tree.get(state, "count").astype(rate.dtype) + 2)
+    share = 3 / (count + 2)
     mean = jax.tree.map(lambda old, new: old + share * (new - old), copy.mean, weights)
     return Copy(weights, mean, state), loss, jnp.isfinite(loss + optax.tree.norm(gradient))
 

@@ -29,6 +29,8 @@ def verdict(record: Mapping[str, Any]) -> str:
         tried = f" In {where} {found}." if record["gain"] else ""
         return f"Tuning gained nothing, so the prior is the one that it started from.{tried}"
     text = f"In {where}, {found} with the tuned prior."
+    if record["gain"] <= 2 * (record["gain_error"] or math.inf):
+        text += " That could be chance."
     if record.get("new_gain") is not None:
         text += f" For new series it was {amount(record['new_gain'], record['new_gain_error'])}."
     return text

@@ -26,8 +26,9 @@ from jbf.models.protocol import Prior
 _WORK = 1e9  # In the numbers of `Model.footprint`. A core gets through them in under a minute.
 _FEWEST_CASES, _MOST_CASES, _MOST_STEPS = 128, 2400, 2**17
 _FOLDS = 4
+_POOL_MARGIN = 0.5
 _YOUNG_TEACH, _YOUNG_JUDGE = 0.5, 0.05
-_FOR_THE_YOUNG = 0.005  # The share that established series may lose where new ones clearly gain.
+_FOR_THE_YOUNG = 0.005  # The share that established series may lose where new ones gain.
 _NO_ORIGINS = (
     "There are not two past origins with a finite loss to tune on. Add history, check the "
     "objective, or use the default prior."
@@ -81,11 +82,8 @@ def tune_gates(
         with progress("Tuning", len(starts) * plan.schedule.steps) as advance:
             paths = [descent.run(one, setup.prior, sample, rng, advance) for one in starts]
 
-    choices = [(start, at) for start, path in enumerate(paths) for at in range(len(path.steps))]
-    losses = np.concatenate([path.losses for path in paths])
-    record = _gains(cases, sample, losses, plan) | {"horizon": horizon}
-    pooled, at = choices[weighted(losses, sample.judging).argmin() if record["improved"] else 0]
-    record |= {"pooled": bool(pooled), "improved": bool(pooled or at)}
+    (pooled, at), record = _choice(cases, sample, paths, plan)
+    record |= {"pooled": bool(pooled), "horizon": horizon}
     record |= _curves(paths[pooled], at, (sample.judging > 0) & ~cases.young)
 
     prior = setup.prior
@@ -123,27 +121,50 @@ def _sample(cases: _Cases, first: Float[np.ndarray, "start case"]) -> Sample:
     return Sample(fold, usable * np.where(cases.young, _YOUNG_TEACH, 1), judging)
 
 
-def _gains(
-    cases: _Cases, sample: Sample, losses: Float[np.ndarray, "choice case"], plan: Plan
-) -> dict[str, Any]:
-    """What the other folds' choice gains in each fold, and whether that is worth having."""
-    start, gains = losses[0], np.zeros(losses.shape[1])
-    usable, failed = sample.judging > 0, np.isinf(weighted(losses, sample.judging))
+def _choice(
+    cases: _Cases, sample: Sample, paths: list[Path], plan: Plan
+) -> tuple[tuple[int, int], dict[str, Any]]:
+    """Which path to keep and at which validation, and the record of what that gains.
+
+    Failing a gain by descent, the pool alone may do. It is fitted to no outcome, so less will do.
+    """
+    choices = [(start, at) for start, path in enumerate(paths) for at in range(len(path.steps))]
+    losses = np.concatenate([path.losses for path in paths])
+    totals, chosen = weighted(losses, sample.judging), np.zeros(losses.shape[1])
     for fold in np.unique(sample.fold):
         own = sample.fold == fold
-        choice = np.where(failed, np.inf, weighted(losses, sample.judging * ~own)).argmin()
-        gains[own] = (start - losses[choice])[own]
+        others = np.where(np.isinf(totals), np.inf, weighted(losses, sample.judging * ~own))
+        chosen[own] = losses[others.argmin(), own]
+    record = _gains(cases, sample, losses[0], chosen, plan.name, plan.schedule.margin)
+    if record["improved"] and totals.argmin():
+        return choices[totals.argmin()], record
+    if len(paths) > 1:
+        alone = _gains(cases, sample, losses[0], paths[1].losses[0], plan.name, _POOL_MARGIN)
+        if alone["improved"]:
+            return (1, 0), alone
+    return (0, 0), record | {"improved": False}
 
+
+def _gains(
+    cases: _Cases,
+    sample: Sample,
+    start: Float[np.ndarray, " case"],
+    losses: Float[np.ndarray, " case"],
+    objective: str,
+    margin: float,
+) -> dict[str, Any]:
+    """What some losses gain on the start's, and whether that passes `margin` standard errors."""
+    gains, usable = start - losses, sample.judging > 0
     old, young = usable & ~cases.young, usable & cases.young
     gain, error = cases.gain(gains, old)
-    record = gain_record(gain, error, start[old].mean(), plan.name)
+    record = gain_record(gain, error, start[old].mean(), objective)
     record |= {"forecasts": int(old.sum()), "origins": len(np.unique(cases.round[old]))}
-    improved = gain > plan.schedule.margin * error
+    improved = gain > margin * error
     if young.any():
         new_gain, new_error = cases.gain(gains, young)
-        new = gain_record(new_gain, new_error, start[young].mean(), plan.name)
+        new = gain_record(new_gain, new_error, start[young].mean(), objective)
         record |= {f"new_{key}": value for key, value in new.items()}
-        improved |= new_gain > 2 * new_error and gain > -_FOR_THE_YOUNG * np.abs(start[old]).mean()
+        improved |= new_gain > new_error and gain > -_FOR_THE_YOUNG * np.abs(start[old]).mean()
     return record | {"improved": bool(improved)}
 
 

@@ -97,7 +97,7 @@ def test_a_gate_finishes_the_forecast_that_a_user_gets(data, x64):
     origins = origins_of(data, reading)
     cut = round_at(origins, np.random.default_rng(0), ends_of(origins) - HORIZON, 1, 1)
     ((part,),) = Rehearsal(origins).rehearse([cut])
-    _, gated, case = part.take(0)
+    _, gated, case = jax.tree.map(lambda leaf: leaf[0], part)
     weights = gated.weights(origins.setup.prior)
     weights["output_bias"] = weights["output_bias"] + 0.3
     seen = jax.jit(lambda gated: gated.law(weights).quantile(0.8))(gated)
@@ -127,5 +127,6 @@ def test_outcomes_never_overlap_and_all_series_share_each_origin(seed):
 def test_the_verdict_gives_the_gain_with_its_error():
     record = {"objective": "quantile", "gain": 0.047, "gain_error": 0.018, "forecasts": 1320}
     assert "4.7% lower (standard error 1.8%)" in verdict(record | {"improved": True})
+    assert "chance" in verdict(record | {"improved": True, "gain": 0.03})
     worse = verdict(record | {"improved": False, "gain": -0.01})
     assert "gained nothing" in worse and "1.0% higher" in worse
