@@ -100,7 +100,7 @@ def test_a_gate_finishes_the_forecast_that_a_user_gets(data, x64):
     _, gated, case = jax.tree.map(lambda leaf: leaf[0], part)
     weights = gated.weights(origins.setup.prior)
     weights["output_bias"] = weights["output_bias"] + 0.3
-    seen = jax.jit(lambda gated: gated.law(weights).quantile(0.8))(gated)
+    seen = jax.jit(lambda gated, weights: gated.law(weights).quantile(0.8))(gated, weights)
     found = (seen + case.series.units.offset) * np.exp(case.series.units.log_scale)
 
     fit = jbf.fit(
