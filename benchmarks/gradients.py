@@ -1,5 +1,7 @@
 """`Fit.function` under each closed form: its values against `Forecast`, its gradients against
 central differences along a random direction. `Auto` compiles for minutes, so name it to run it.
+
+ARIMA's search stops just short of the minimum whose gradient it gives, and agrees to 3 digits.
 """
 
 import argparse
@@ -93,6 +95,7 @@ def main() -> None:
     parser.add_argument("--within", nargs="+", choices=["prior", "future"])
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_disable_most_optimizations", True)  # Compiling is all the time here.
     warnings.simplefilter("ignore", jbf.JbfWarning)
     print("| Model | Answer | Gap to Forecast | Gradient | Difference |\n|---|---|--:|--:|--:|")
     for name in options.models:

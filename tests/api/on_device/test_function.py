@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 import jbf
 from jbf.api.fitting.scaling import BoxCox, Readout
-from jbf.api.on_device.answers import Mean, Place
+from jbf.api.on_device.answers import Mean, Place, Quantiles
 from jbf.api.on_device.readout import DeviceReadout
 from jbf.core.continuous.quantile_curve import SCORES, QuantileCurve
 from jbf.engine.batching import take
@@ -107,7 +107,7 @@ def test_counts_stay_whole_and_their_paths_carry_the_means_gradient(x64):
     assert slope == pytest.approx(1 / 10, abs=4 * error / 10)
 
 
-def test_the_mean_of_a_law_with_a_mass_at_zero(x64):
+def test_the_mean_and_the_gradient_of_a_law_with_a_mass_at_zero(x64):
     """The rest is N(5, 1), and the user's zero is seen as −1."""
     law = CurvePredictive(
         QuantileCurve(np.tile(1.5 + SCORES / 2, (2, 1))),
@@ -118,6 +118,12 @@ def test_the_mean_of_a_law_with_a_mass_at_zero(x64):
     host = Readout(np.array([2.0]), np.array([2.0]), np.array([True]), BoxCox(None))
     place = Place(take(DeviceReadout.of(host, np.array([False])), 0), None, None)
     np.testing.assert_allclose(jax.jit(Mean(2))(law, place, None), [3.5, 0], atol=1e-9)
+
+    def quantiles(lift):
+        lifted = law._replace(curve=QuantileCurve(law.curve.knots + lift))
+        return Quantiles(2)(lifted, place, np.array([0.1, 0.9]))
+
+    np.testing.assert_allclose(jax.jit(jax.jacrev(quantiles))(0.0), [[0, 2], [0, 0]], atol=1e-9)
 
 
 @pytest.mark.parametrize(
