@@ -82,14 +82,18 @@ class ChunkRunner(Runner):
         return self._joined(results, size, axis=0)
 
     def _joined(self, blocks: Sequence[Any], size: int, axis: int) -> Any:
-        """The blocks end to end, with the last repeated as often as it takes to fill `size`."""
+        """The blocks end to end, filled to `size` by repeating the last row, as a chunk is."""
 
         def join(*parts: np.ndarray) -> np.ndarray:
             shape = parts[0].shape
             if rehearsing.get():
                 return _zeros((*shape[:axis], size, *shape[axis + 1 :]), parts[0].dtype)
-            spare = parts[-1:] * (-(-size // shape[axis]) - len(parts))
-            return np.concatenate([*parts, *spare], axis)[(slice(None),) * axis + (slice(size),)]
+            before = (slice(None),) * axis
+            lacking = max(size - sum(part.shape[axis] for part in parts), 0)
+            spare = np.broadcast_to(
+                parts[-1][*before, -1:], (*shape[:axis], lacking, *shape[axis + 1 :])
+            )
+            return np.concatenate([*parts, spare], axis)[*before, :size]
 
         return jax.tree.map(join, *blocks)
 

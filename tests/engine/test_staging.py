@@ -44,6 +44,14 @@ def test_blocks_and_padding_change_nothing(series, steps):
     np.testing.assert_array_equal(found[:series, :steps], wanted[:series, :steps])
 
 
+@pytest.mark.parametrize(("series", "size"), [(4, 6), (4, 16), (5, 10), (9, 10)])
+def test_padded_rows_repeat_the_last_series(series, size):
+    tables = np.minimum(np.arange(size), series - 1)[:, None].astype(np.float32)
+    runner = ChunkRunner(Device.of("cpu", "float32"), series)
+    found = runner(Stage(scaled, batch=4), np.float32(2), tables)
+    np.testing.assert_array_equal(found, 2 * tables[:, 0])
+
+
 @pytest.fixture
 def used(monkeypatch):
     """The programs that are run from now on."""
