@@ -1,5 +1,6 @@
 """Runs work over a panel in chunks of few shapes, so that memory is bounded and little compiles."""
 
+import contextlib
 import dataclasses
 import functools
 import threading
@@ -157,7 +158,10 @@ def each_chunk(
     pool = ThreadPoolExecutor(device.threads) if min(device.threads, len(chunks)) > 1 else None
     try:
         with progress(label, len(rows)) as advance:
-            for chunk, result in zip(chunks, (pool.map if pool else map)(one, chunks), strict=True):
+            results: Iterator[Any] = map(one, chunks)
+            with contextlib.suppress(RuntimeError):  # A pool refuses once the main thread ends.
+                results = pool.map(one, chunks) if pool else results
+            for chunk, result in zip(chunks, results, strict=True):
                 yield chunk.rows, result
                 advance(len(chunk.rows))
     finally:

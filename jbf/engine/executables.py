@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax.extend.backend import register_backend_cache
 
 from jbf.engine import cache
 from jbf.engine.fingerprint import fingerprint
@@ -39,9 +41,20 @@ class CachedProgram:
         self._function, self._static, self._options = function, static, options
         self._entries: dict[Any, _Entry] = {}
         self._tracing = threading.Lock()
+        register_backend_cache(self, function.__name__)
 
     def __call__(self, *arguments: Any) -> Any:
+        if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+            given = (
+                it if place in self._static else jax.tree.map(jnp.asarray, it)
+                for place, it in enumerate(arguments)
+            )
+            return self._function(*given)
         return self.executable(*arguments)(*self._traced(arguments))
+
+    def cache_clear(self) -> None:
+        """`jax.clear_caches` calls it. Programs take memory maps, of which a process has few."""
+        self._entries.clear()
 
     def start(self, *arguments: Any) -> Any:
         """Begins to compile for arguments of these shapes, and gives the shapes of the results."""
@@ -90,7 +103,7 @@ class CachedProgram:
 
         named.__name__ = self._function.__name__ + (f"_{secrets.token_hex(8)}" if path else "")
         jitted = jax.jit(named, static_argnums=self._static, compiler_options=self._options)
-        with compiling():
+        with compiling(), jax.disable_jit(False):  # Or its loops would be unrolled.
             lowered = jitted.lower(*arguments)
 
         def finish() -> jax.stages.Compiled:
@@ -114,7 +127,7 @@ def _type_of(leaf: Any) -> tuple[Any, ...]:
 
 
 def _write(path: Path, program: jax.stages.Compiled) -> None:
-    with contextlib.suppress(ValueError, TypeError, pickle.PicklingError):
+    with contextlib.suppress(ValueError, TypeError, RuntimeError, pickle.PicklingError):
         shapes = [(it.shape, it.dtype) for it in jax.tree.leaves(program.out_info)]
         body = pickle.dumps((shapes, *serialize(program)))
         cache.store(path, hashlib.sha256(body).digest() + body)
@@ -141,5 +154,12 @@ def _in_background(work: Callable[[], Any]) -> Future:
     thread = ThreadPoolExecutor(1)
     try:
         return thread.submit(work)
+    except RuntimeError:  # Once the main thread has ended, Python starts no more work in pools.
+        done: Future = Future()
+        try:
+            done.set_result(work())
+        except Exception as error:
+            done.set_exception(error)
+        return done
     finally:
         thread.shutdown(wait=False)

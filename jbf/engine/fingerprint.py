@@ -41,6 +41,8 @@ def fingerprint(signature: Any) -> str | None:
         spelled = _spelled(signature)
     except LookupError:
         return None
+    if _installation() is None:
+        return None
     settings = [jax.config.values.get(name) for name in _SETTINGS], os.environ.get("XLA_FLAGS")
     return hashlib.sha256(repr((spelled, settings, _installation())).encode()).hexdigest()
 
@@ -62,9 +64,12 @@ def _spelled(value: Any) -> str:
 
 
 @functools.cache
-def _installation() -> str:
-    digest = hashlib.sha256()
-    for source in _sources(resources.files(_PACKAGE)):
+def _installation() -> str | None:
+    """None where jbf was installed without its source, as its releases then look alike."""
+    digest, sources = hashlib.sha256(), list(_sources(resources.files(_PACKAGE)))
+    if not sources:
+        return None
+    for source in sources:
         digest.update(source.read_bytes())
     machine = (_processor(), platform.machine(), platform.python_version(), os.cpu_count())
     return repr((digest.hexdigest(), jax.__version__, jaxlib.__version__, np.__version__, machine))

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -112,6 +113,60 @@ def test_it_is_bounded_and_can_be_turned_off(run, monkeypatch):
         assert not run()
     monkeypatch.setattr(cache, "MOST_BYTES", 2**17)
     assert [len(run(size=size)) for size in (2, 3, 4)] == [1, 2, 2]
+
+
+def test_nothing_is_kept_without_the_source_to_tell_releases_apart(run, monkeypatch):
+    monkeypatch.setattr(fingerprint, "_sources", lambda _: iter(()))
+    assert not run()
+
+
+CLEARING_SCRIPT = """
+import gc, weakref, jax, numpy as np
+from jbf.engine.executables import CachedProgram
+
+program, values = CachedProgram(lambda x: x.cumsum(), (), None), np.ones(2, np.int32)
+held = weakref.ref(program.executable(values))
+print(held() is None)
+jax.clear_caches()
+gc.collect()
+print(held() is None, *program(values))
+"""
+
+
+def printed_by(script):
+    done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True)
+    return done.stdout.split()
+
+
+def test_clearing_the_caches_of_jax_frees_a_program():
+    assert printed_by(CLEARING_SCRIPT) == ["False", "True", "1", "2"]
+
+
+def test_without_jit_a_function_sees_its_values():
+    def branching(scale, values):
+        return scale * values.at[0].set(0) if values[0] > 0 else values
+
+    with jax.disable_jit():
+        found = CachedProgram(branching, (0,), None)(3, np.ones(2, np.int32))
+    np.testing.assert_array_equal(found, [0, 3])
+
+
+LATE_SCRIPT = """
+import threading
+import jbf
+from jbf import fit
+
+def work():
+    threading.main_thread().join()
+    found = fit([[3.0, 1.0, 2.0], [4.0, 6.0, 5.0]], jbf.Constant(), chunk_size=1).forecast(1)
+    print(*found.quantiles([0.5]).ravel().round(3))
+
+threading.Thread(target=work).start()
+"""
+
+
+def test_a_thread_may_forecast_after_the_main_one_has_ended():
+    assert printed_by(LATE_SCRIPT) == ["2.0", "5.0"]
 
 
 SCRIPT = """
