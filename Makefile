@@ -13,7 +13,7 @@ QUICK := tests/data tests/config tests/tools tests/cli/test_usage.py tests/cli/t
 demo: $(VENV)/.core
 	mkdir -p out
 	$(BIN)/jbf forecast --config configs/demo.yaml --output out/forecast.csv --series 'Munich/Ice cream' \
-		--plot out/forecast.png --components out/why.png --components out/why.csv
+		--plot out/forecast.png --components out/why.png --components out/why.csv --history 140
 	$(BIN)/jbf report --config configs/demo.yaml --output out/report.html
 	@echo "The forecast is in out/forecast.csv and .png, and why in out/why.csv and .png."
 	@echo "Open out/report.html to see every series."
