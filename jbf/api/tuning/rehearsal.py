@@ -107,8 +107,8 @@ class Rehearsal:
             cases = origins.cut(rows, first, stop, stop + origins.horizon)
             with device.entered():
                 results = self._batch(arguments, cases, len(places))
-            results = *jax.device_get(results), _for_scoring(cases, setup.season)
-            gated, statistics, cases = take(results, np.arange(len(places)))
+            padded = *jax.device_get(results), _for_scoring(cases, setup.season)
+            gated, statistics, cases = take(padded, np.arange(len(places)))
             statistics = take(statistics, np.flatnonzero(~cut.young[places]))
             return Part(places, gated, cases), _sound_sum(statistics)
 
