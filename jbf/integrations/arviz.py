@@ -79,7 +79,7 @@ def _observations(fit: Fit, sizes: Mapping[str, int], seed: int, wanted: bool | 
         raise JbfError(f"{fit.model!r} gives no pointwise likelihood. Pass pointwise=False.")
     if not is_possible or not (wanted or wanted is None):
         return None
-    if wanted is None and size > _UNASKED_VALUES:
+    if wanted is None and size > min(_UNASKED_VALUES, state.setup.limits.result_values // 2):
         message = (
             f"Only the posterior was exported, since the log-likelihood would hold {size:,} "
             "numbers. Pass pointwise=True to have it all the same, or fewer draws or series."

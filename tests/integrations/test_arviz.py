@@ -109,3 +109,11 @@ def test_without_arviz_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(jbf.JbfError, match="`pip install arviz`"):
         jbf.to_arviz(jbf.fit(VALUES[0], jbf.Constant(), jbf.Jeffreys()))
+
+
+def test_a_limit_that_the_posterior_meets_does_not_refuse_it_for_what_was_not_asked():
+    fit = jbf.fit(np.arange(16.0) % 5, jbf.Constant(), limits={"result_values": 200})
+    with pytest.warns(jbf.JbfWarning, match="Only the posterior"):
+        assert jbf.to_arviz(fit, draws=10).posterior.sizes["draw"] == 10
+    with pytest.raises(jbf.JbfError, match="over the limit"):
+        jbf.to_arviz(fit, draws=10, pointwise=True)
