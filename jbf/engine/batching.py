@@ -102,7 +102,7 @@ class Chunk:
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(self.rows)], results)
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(self.rows)], _on_host(results))
 
     def keep(self, results: Any) -> Any:
         """Results without the padding, left on an accelerator if that is where they are."""
