@@ -1,7 +1,7 @@
 """`Fit.function` under each closed form: its values against `Forecast`, its gradients against
 central differences along a random direction. `Auto` compiles for minutes, so name it to run it.
 
-ARIMA's search stops just short of the minimum whose gradient it gives, and agrees to 3 digits.
+ARIMA agrees to 3 digits only, probably since its search stops just short of the minimum.
 """
 
 import argparse

@@ -35,7 +35,7 @@ def to_arviz(
     """
     require("arviz")
     fits = fit if isinstance(fit, Mapping) else {"": fit}
-    for one in list(fits.values()) or [fit]:
+    for one in fits.values() if fits else (fit,):
         if not isinstance(one, Fit):
             raise JbfError(f"to_arviz takes the result of jbf.fit, not a {type(one).__name__}.")
     if isinstance(fit, Mapping) and pointwise is None:

@@ -73,11 +73,8 @@ class Batch:
 def batches_of(law: ModelLaw) -> list[Batch]:
     """The engine's chunks, joined where they are alike, with their posteriors worked out."""
     state, readout = law.state, DeviceReadout.of_law(law)
-    places = Place(
-        readout,
-        law.lead.astype(np.int32) if law.lead.any() else None,
-        state.keys(np.arange(len(state)), 0),
-    )
+    leads = law.lead.astype(np.int32) if law.lead.any() else None
+    places = Place._make([readout, leads, state.keys(np.arange(len(state)), 0)])
 
     def work(chunk: Chunk) -> Any:
         posteriors = chunk.run(posterior) if state.model.window else chunk.known

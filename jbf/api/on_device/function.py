@@ -158,8 +158,8 @@ class PanelFunction:
             centre, scale = (part[:, 1 + column, None] for part in self._state.scaling)
             values = self._per_step(given, shape, f"The values of {name}")
             # In this order a zero, which `Auto` reads as "off", stays exact in float32.
-            scale, offset = (jnp.asarray(x, self._dtype) for x in (scale, centre / scale))
-            columns[column] = values / scale - offset
+            unit, offset = (jnp.asarray(x, self._dtype) for x in (scale, centre / scale))
+            columns[column] = values / unit - offset
         return columns
 
     def _per_step(self, given: ArrayLike, shape: tuple[int, ...], name: str) -> Array:

@@ -46,10 +46,10 @@ class Simulation(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """`count` equal blocks of `size` paths. Only `last` pairs of the last one are used."""
+    """`number` equal blocks of `size` paths. Only `last` pairs of the last one are used."""
 
     size: int
-    count: int
+    number: int
     last: int
 
     @classmethod
@@ -62,9 +62,9 @@ class Blocks(NamedTuple):
 
     def spans(self, parts: int) -> list[tuple[int, int, int]]:
         """Up to `parts` runs of blocks: the first, the stop, and the pairs in the last block."""
-        edges = sorted({self.count * part // parts for part in range(parts + 1)})
+        edges = sorted({self.number * part // parts for part in range(parts + 1)})
         return [
-            (first, stop, self.last if stop == self.count else self.size // 2)
+            (first, stop, self.last if stop == self.number else self.size // 2)
             for first, stop in itertools.pairwise(edges)
         ]
 
@@ -140,7 +140,7 @@ def _from_the_host(
                 found = jax.device_get(program(*jax.device_put(inputs)))
                 averages[row] = averages[row].merged(found) if row in averages else found
 
-    for number, _, pairs in blocks.spans(blocks.count):
+    for number, _, pairs in blocks.spans(blocks.number):
         own_seed = (seed + number * _STRIDE) % 2**64 if number else seed
         with np.errstate(all="ignore"):
             forecast.law.map_paths(functools.partial(work, pairs), blocks.size, own_seed)

@@ -107,7 +107,7 @@ def fit_exposure(
     shared = jnp.zeros(ends[-1], jnp.float32) if shared is None else shared
     shared_cycle, shared_year, shared_holidays, shared_drivers = jnp.split(shared, ends[:-1])
     places = jnp.stack([slots[:, 0] + day * slots[:, 1], slots[:, 2], slots[:, 3]])
-    places += np.int32([0, *ends[:2]])[:, None]
+    places += np.array([0, *ends[:2]], np.int32)[:, None]
     start = seen * jnp.exp(shared[places].sum(axis=0))
     groupings = cells, jnp.asarray(is_holiday)
     exposure, (effects, evidence) = jax.lax.scan(add_grouping, start, groupings)
