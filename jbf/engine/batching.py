@@ -122,7 +122,9 @@ class Chunk:
     def _in_stages(self, task: programs.Task, arguments: tuple[Any, Any], each: Any) -> Any:
         assert self._runner is not None
         key, series = (self.length, self.padded.tobytes()), lambda: _on_host(self.known)
-        stages = ChunkStages(self._runner, self.workload, key, series, *_on_host(arguments))
+        stages = ChunkStages(
+            self._runner, self.workload, key, len(self.padded), series, *_on_host(arguments)
+        )
         return stages.run(task, *_on_host(each))
 
 

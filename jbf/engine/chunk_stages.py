@@ -17,11 +17,12 @@ from jbf.models.stages import Stage
 
 @dataclasses.dataclass(frozen=True)
 class ChunkStages:
-    """The series that `key` stands for among those of `owner`, a fit, under a model and a prior."""
+    """The `size` series that `key` stands for among those of `owner`, a fit."""
 
     runner: ChunkRunner
     owner: Any
     key: tuple[Any, ...]
+    size: int
     series: Callable[[], Series]
     model: Any
     prior: Any
@@ -56,7 +57,7 @@ class ChunkStages:
         if rehearsing.get():
             return compute()
         key = (*key, *self.key, jax.tree.structure(self.prior), self.runner.brief)
-        return remembered(self.owner, key, -(-self.runner.alike // self.runner.series), compute)
+        return remembered(self.owner, key, -(-self.runner.alike // self.size), compute)
 
 
 def _task(task: programs.Task, shared: tuple[Any, Any], *own: Any) -> Any:

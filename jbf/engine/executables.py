@@ -105,15 +105,16 @@ class CachedProgram:
         jitted = jax.jit(named, static_argnums=self._static, compiler_options=self._options)
         with compiling(), jax.disable_jit(False):  # Or its loops would be unrolled.
             lowered = jitted.lower(*arguments)
+        # Lowering is also what loads LAPACK, so a program that calls it is left to JAX's cache.
+        if path and "lapack" in lowered.as_text():
+            return self._lower(arguments, None)
 
         def finish() -> jax.stages.Compiled:
             with compiling():
                 program = lowered.compile()
             if path:
                 cache.discard(path.parent, f"jit_{named.__name__}-*")
-                # Lowering is also what loads LAPACK, so a program that calls it cannot skip that.
-                if "lapack" not in lowered.as_text():
-                    _write(path, program)
+                _write(path, program)
             return program
 
         return _Entry(lowered.out_info, _in_background(finish), None)

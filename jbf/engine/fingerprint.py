@@ -9,7 +9,7 @@ import os
 import platform
 import types
 from collections.abc import Iterator
-from importlib import resources
+from importlib import metadata, resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
@@ -72,7 +72,16 @@ def _installation() -> str | None:
     for source in sources:
         digest.update(source.read_bytes())
     machine = (_processor(), platform.machine(), platform.python_version(), os.cpu_count())
-    return repr((digest.hexdigest(), jax.__version__, jaxlib.__version__, np.__version__, machine))
+    versions = jax.__version__, jaxlib.__version__, np.__version__, _version_of("numpyro")
+    return repr((digest.hexdigest(), versions, machine))
+
+
+def _version_of(package: str) -> str | None:
+    """Without importing it."""
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
 
 
 def _sources(folder: Traversable) -> Iterator[Traversable]:
