@@ -142,6 +142,34 @@ def test_a_flag_closes(rng, means_open):
     np.testing.assert_allclose(ahead.chance, shut[ahead_of(values)], atol=0.03)
 
 
+@pytest.mark.parametrize("promoted", [0, 0.15])
+def test_zeros_that_lack_the_flag_are_not_closed_by_it(rng, promoted):
+    """An export has no row, and so no flag, for a day with no sale."""
+    values = rng.poisson(0.5, 500)
+    flag = 1.0 * (rng.random(STEPS + HORIZON) < promoted)
+    flag[:500][values == 0] = np.nan
+    flag[500:510] = 1
+    zeros, ahead = read(values, True, flag=lambda t: flag, week=weekday)
+    assert zeros.tally.closed_by_regressor == 0
+    assert ahead.chance.max() < 0.05
+
+
+def test_a_hurdle_s_zeros_that_lack_the_flag_come_with_it_and_without(rng):
+    values = rng.normal(500, 9, 500) * (rng.random(500) > 0.3)
+    flag = 1.0 * (np.arange(STEPS + HORIZON) % 5 == 0)
+    flag[:500][values == 0] = np.nan
+    _, ahead = read(values, flag=lambda t: flag)
+    np.testing.assert_allclose(ahead.chance[5:], 0.3, atol=0.12)
+
+
+def test_a_flag_still_closes_where_some_of_its_values_are_missing(rng):
+    shut = rng.random(STEPS + HORIZON) < 0.08
+    flag = np.where(np.isin(np.arange(len(shut)), np.arange(5, 400, 20)), np.nan, shut)
+    values = rng.normal(500, 9, 400) * ~shut[:400]
+    _, ahead = read(values, flag=lambda t: flag)
+    np.testing.assert_allclose(ahead.chance, shut[ahead_of(values)], atol=0.03)
+
+
 def test_one_holiday_closes_and_another_does_not(rng):
     def holiday(time):
         return (time % 365 == 10) + 2 * (time % 365 == 20)

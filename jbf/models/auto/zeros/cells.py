@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 # The first groupings. One for each regressor follows them.
 DAY, WEEK, YEAR, ANY_HOLIDAY, HOLIDAY, REGRESSORS = range(6)
@@ -30,3 +30,20 @@ def cells_of(
     day, week, year, holiday = slots.T
     calendar = jnp.stack([day, week, year, jnp.minimum(holiday, 1), holiday])
     return jnp.concatenate([calendar.astype(jnp.int32), (regressors.T != 0).astype(jnp.int32)])
+
+
+def without_unknowns(
+    regressors: Float[Array, "time regressor"],
+    zero: Bool[Array, " time"],
+    seen: Bool[Array, " time"],
+) -> Float[Array, "time regressor"]:
+    """A history's regressors with no missing value, so that being missing closes no cell.
+
+    A missing value joins the commoner cell. A regressor that most zeros lack gets one cell alone:
+    in an export with no row for a day with no sale, any known value would seem to promise a sale.
+    """
+    unknown = jnp.isnan(regressors)
+    known = seen[:, None] & ~unknown
+    mostly_on = 2 * jnp.sum(known & (regressors != 0), axis=0) > known.sum(axis=0)
+    blind = 2 * jnp.sum(unknown & zero[:, None], axis=0) > zero.sum()
+    return jnp.where(unknown | blind[None], mostly_on[None].astype(regressors.dtype), regressors)

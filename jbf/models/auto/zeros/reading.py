@@ -71,7 +71,7 @@ def read_zeros(
     """
     seen = (jnp.arange(len(values)) < length) & ~jnp.isnan(values)
     zero, sale = seen & (values == 0), seen & (values != 0)
-    cells = groupings.cells_of(slots, regressors)
+    cells = groupings.cells_of(slots, groupings.without_unknowns(regressors, zero, seen))
 
     # A closure is judged from the first sale on, and the time before it on what closures leave.
     launched = running_sum(sale) > 0
