@@ -17,6 +17,8 @@ from jbf.errors import JbfError, JbfWarning
 if TYPE_CHECKING:
     import polars as pl
 
+    from jbf.api.forecast import Forecast
+
 _MOST_FAILURES = 100
 
 
@@ -106,6 +108,14 @@ def write_text(text: str) -> None:
         raise
     except OSError as error:
         raise write_failure("to standard output", error) or error from error
+
+
+def print_forecast_notes(forecast: "Forecast") -> int:
+    """As `print_notes`, with the series of a hierarchy under the user's own ids."""
+    from jbf.api.forecast import forecast_state
+    from jbf.report.selection import with_short_ids
+
+    return print_notes(with_short_ids(forecast.notes, forecast_state(forecast)), forecast.status)
 
 
 def print_notes(notes: Iterable[Note], status: Iterable[str] = ()) -> int:

@@ -1,12 +1,13 @@
 """Which series a picture shows, and how much of their past."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 
 from jbf.api.forecasting.state import ForecastState
-from jbf.data import Panel
+from jbf.data import Note, Panel
 from jbf.data.ids import find_ids
 from jbf.data.notes import label, listing
 from jbf.errors import JbfError
@@ -40,7 +41,22 @@ def is_rollup(forecast: ForecastState) -> bool:
 def short_id(forecast: ForecastState, row: int) -> Any:
     """A series' id, without a hierarchy's level unless that is all there is, as for the total."""
     key = forecast.ids[row]
-    return key[1:] if is_rollup(forecast) and any(it is not None for it in key[1:]) else key
+    return _without_level(key) if is_rollup(forecast) else key
+
+
+def with_short_ids(notes: tuple[Note, ...], forecast: ForecastState) -> tuple[Note, ...]:
+    """A forecast's notes, naming their series as `short_id` does."""
+    if not is_rollup(forecast):
+        return notes
+    ids = set(forecast.ids.tolist())
+    return tuple(
+        replace(note, series=tuple(_without_level(it) if it in ids else it for it in note.series))
+        for note in notes
+    )
+
+
+def _without_level(key: tuple[Any, ...]) -> tuple[Any, ...]:
+    return key[1:] if any(it is not None for it in key[1:]) else key
 
 
 def id_named(forecast: ForecastState, text: str) -> Any:

@@ -12,7 +12,7 @@ from jbf.api.explaining.terms import references
 from jbf.api.fitting.state import FitState
 from jbf.data.design.seasons import WEEKDAYS
 from jbf.data.design.spans import Spans, month_and_day, weekday
-from jbf.data.notes import label
+from jbf.data.notes import counted, label
 from jbf.engine.batching import Chunk, PerSeries, map_chunks
 
 _MOST_HOLIDAYS = 8
@@ -68,7 +68,8 @@ class _Teller(NamedTuple):
                 holidays.append((-abs(peak[0]), f"{names[component]}: {self._text(peak)}"))
         yield from (line for _, line in sorted(holidays)[:_MOST_HOLIDAYS])
         if len(holidays) > _MOST_HOLIDAYS:
-            yield f"and {len(holidays) - _MOST_HOLIDAYS} more holidays: see Forecast.components"
+            rest = counted(len(holidays) - _MOST_HOLIDAYS, "more holiday")
+            yield f"and {rest}: see Forecast.components"
 
         for component in (it for it in components if it.kind == "season" and seen.any()):
             changes = self._changes(component)

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-from jbf.cli.output import check_outputs, print_notes, warnings_as_notes, write_result
+from jbf.cli.output import check_outputs, print_forecast_notes, warnings_as_notes, write_result
 from jbf.cli.parser import Parser, config_of
 from jbf.errors import JbfError, suggest
 
@@ -54,7 +54,7 @@ def run(arguments: Namespace) -> int:
     with warnings_as_notes():
         table = _answer(arguments.question)(forecast_state(forecast), **keywords).table()
     write_result(table, arguments.output)
-    return print_notes(forecast.notes, forecast.status)
+    return print_forecast_notes(forecast)
 
 
 def _answer(question: str) -> Callable[..., Any]:

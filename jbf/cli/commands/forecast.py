@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import jbf.data
 from jbf.cli.output import (
     check_outputs,
+    print_forecast_notes,
     print_message,
     print_notes,
     staged,
@@ -77,7 +78,7 @@ def run(arguments: Namespace) -> int:
         for path, write in _extras(forecast, arguments):
             outputs.enter_context(staged(path, write))
         write_result(table, output)
-    return print_notes(forecast.notes, forecast.status)
+    return print_forecast_notes(forecast)
 
 
 def _check_components(config: Config, arguments: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from jbf.cli.output import check_outputs, print_message, print_notes
+from jbf.cli.output import check_outputs, print_forecast_notes, print_message
 from jbf.cli.parser import Parser, config_of
 
 
@@ -29,4 +29,4 @@ def run(arguments: Namespace) -> int:
         print_message("note: the report shows each period, and no totals over time.")
     forecast = write_report(config, panel_of(config), arguments.output, arguments.title)
     print_message(f"Wrote {arguments.output}.")
-    return print_notes(forecast.notes, forecast.status)
+    return print_forecast_notes(forecast)

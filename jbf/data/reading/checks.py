@@ -49,6 +49,10 @@ def describe(panel: Panel, records: Records) -> str:
         parts.append("decimal comma")
     observed = int(np.count_nonzero(~np.isnan(panel.values)))
     size = f"{len(panel):,} series, {counted(observed, 'value')}"
+    if observed and roles.regressors:  # The last rows may be a plan, with regressors alone.
+        first, stop = panel.observed_span()
+        if (end := stop[first < stop].max()) < panel.ends.max():
+            span += f" (values to {calendar.label(end - 1)})"
     found = "; ".join([f"{size}, {calendar.name}, {span}", *parts])
     return printable(f"Read {table.source}: {found}.")
 
@@ -90,7 +94,13 @@ def _absent_periods(panel: Panel, absent: PerSeries) -> Iterator[Note]:
         return
     found, whose = f"{counted(total, 'period')} with no row", _whose(panel, absent > 0)
     if panel.layout.options.absent == "zero":
-        yield Note("absent_zero", f"{found}, taken as zero up to the table's last value.", whose)
+        message = f"{found}, taken as zero up to the table's last value."
+        if panel.regressor_names:
+            message += (
+                " They have no regressors, so Auto's effects are rough and the other models skip"
+                " these zeros. To mend that, add rows of 0 with their regressors."
+            )
+        yield Note("absent_zero", message, whose)
         return
     yield from _slower_series(panel, absent)
     values = panel.values[:_SAMPLE]

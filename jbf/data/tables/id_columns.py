@@ -91,8 +91,8 @@ def ids_down(
         groups = [name for name in groups if not _is_event(frame, name, time, options)]
         if len(groups) > 1:
             raise table.error(
-                f"any of {listing(groups, 12)} could name the series. Pass --id, or --no-id if all "
-                "the rows are one series."
+                f"any of {listing(groups, 12)} could name the series. Pass --id for each one that "
+                "does, or --no-id if all the rows are one series."
             )
         return tuple(groups)
     if key := _smallest_key(frame, groups, time):

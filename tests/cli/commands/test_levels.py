@@ -44,5 +44,12 @@ def test_the_backtest_and_the_report_score_each_level(cli):
     assert '"ids":["total","region/south","region/north","region/store/south/f"' in page
 
 
+def test_a_note_names_a_series_without_its_level(cli):
+    rows = pl.read_csv("regions.csv")
+    rows.with_row_index().filter(pl.col("index") != 7).drop("index").write_csv("regions.csv")
+    err = cli(f"forecast {COMMON} --levels total,region").err
+    assert f"series {rows['region'][7]}/{rows['store'][7]}: 1 period with no row" in err
+
+
 def test_an_unknown_column_is_refused(refused):
     assert "Did you mean region" in refused(f"forecast {COMMON} --levels total,regoin -o plan.csv")

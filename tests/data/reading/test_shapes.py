@@ -284,6 +284,14 @@ def test_an_unnamed_frame_of_numbers_is_not_taken_for_time(read):
     assert read(frame, wide=True).lengths.tolist() == [3, 3, 3]
 
 
+def test_a_till_s_export_says_where_its_values_end_and_what_its_zeros_lack(read):
+    rows = "date,units,promo\n2024-03-01,2,Y\n2024-03-02,1,N\n2024-03-04,1,N\n2024-03-05,,Y\n"
+    panel = read(rows, regressors="promo", absent="zero")
+    assert "2024-03-01 to 2024-03-05 (values to 2024-03-04)" in panel.description
+    (note,) = (note for note in panel.notes if note.code == "absent_zero")
+    assert "add rows of 0 with their regressors" in note.message
+
+
 def test_the_description_says_what_was_read(read):
     found = read(long("unique_id,ds,y,price", "{id},{year},{y},{n}")).description
     assert found.endswith(
