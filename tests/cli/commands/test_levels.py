@@ -41,7 +41,7 @@ def test_the_backtest_and_the_report_score_each_level(cli):
     assert cli(f"report {COMMON} --windows 1 --levels total,region -o plan.html").status == 0
     page = Path("plan.html").read_text()
     assert f'"hierarchy":[["total",1,{scores["MASE"][0]}' in page
-    assert '"ids":["total","region/south","region/north","region/store/south/f"' in page
+    assert '"ids":["total","south","north","south/f"' in page
 
 
 def test_a_note_names_a_series_without_its_level(cli):
