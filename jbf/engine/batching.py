@@ -14,11 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Int
 
+from jbf.core.continuous.mixture import Mixture
 from jbf.engine import buckets, programs
 from jbf.engine.chunk_stages import ChunkStages
 from jbf.engine.device import Device
 from jbf.engine.progress import progress
-from jbf.engine.staging import ChunkRunner, rehearsal
+from jbf.engine.staging import ChunkRunner, rehearsal, rehearsing
 from jbf.models.protocol import Model
 from jbf.models.stages import HasStages
 
@@ -92,13 +93,19 @@ class Chunk:
         if self._leads:
             with rehearsal():
                 results = self._in_stages(task, self._prepare.__wrapped__(), each)
-            if task is programs.marginals:  # A quantile is nearly always asked for next.
-                self._compiled(programs.quantile).start(results, self.workload.device.cast(0.5))
+                if task is programs.marginals:  # A quantile is nearly always asked for next.
+                    self.call(programs.quantile, results, self.workload.device.cast(0.5))
         return self._in_stages(task, self.arguments, each)
 
     def call(self, program: Any, *arguments: Any) -> Any:
         """One of the `programs`, compiled to suit the device and the amount of work."""
-        return self._compiled(program)(*arguments)
+        device, windowed = self.workload.device, bool(self.workload.model.window)
+        compiled = programs.compiled(program, device, brief=self.brief, windowed=windowed)
+        compiled = compiled.start if rehearsing.get() else compiled
+        is_padded = self._runner is not None and self.horizon == buckets.USUAL_HORIZON
+        if is_padded and program is programs.quantile and isinstance(arguments[0], Mixture):
+            return self._search_by_steps(compiled, *arguments)
+        return compiled(*arguments)
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""
@@ -115,9 +122,15 @@ class Chunk:
         """The series' posteriors or, under a model with a window, their values."""
         return self.workload.device.spread(self.workload.known(self.padded, self.length))
 
-    def _compiled(self, program: Any) -> Any:
-        device, windowed = self.workload.device, bool(self.workload.model.window)
-        return programs.compiled(program, device, brief=self.brief, windowed=windowed)
+    def _search_by_steps(self, quantile: Any, laws: Mixture, probability: Any) -> Any:
+        """A mixture's quantile takes a search, which steps that are only padding can do without."""
+        assert self._runner is not None
+
+        def block(_: Any, own: dict[str, Any]) -> Any:
+            return quantile(laws._replace(**own), probability)
+
+        stepwise = {"loc": laws.loc, "scale": laws.scale, "origin": laws.origin}
+        return self._runner.by_steps(block, self.horizon, stepwise)
 
     def _in_stages(self, task: programs.Task, arguments: tuple[Any, Any], each: Any) -> Any:
         assert self._runner is not None
@@ -204,15 +217,15 @@ def _chunks(
     workload: Workload, rows: PerSeries, lengths: PerSeries | None, horizons: Any, per_step: int
 ) -> Iterator[Chunk]:
     device, bound = workload.device, workload.model
+    staged = isinstance(bound, HasStages) and device.is_one_cpu
     if lengths is None and bound.window:
         lengths = workload.lengths
     padded = np.zeros(len(rows), int)
     if lengths is not None:
         padded = buckets.lengths(lengths[rows], bound.window)
     horizons = np.broadcast_to(horizons, len(workload.observed))
-    ahead = buckets.horizons(horizons[rows], cheap=not (per_step or bound.samples))
+    ahead = buckets.horizons(horizons[rows], cheap=staged and not per_step)
     nodes = bound.nodes_needed(workload.observed[rows] * (ahead > 0))
-    staged = isinstance(bound, HasStages) and device.is_one_cpu
     groups, counts = [], Counter[Any]()
     for key, group in _groups(rows, padded, ahead, nodes, workload.treatments[rows]):
         length, horizon, points, treatment = key

@@ -16,8 +16,8 @@ _WINDOWS = np.unique(
 )
 """For a model with a window, whose programs take longest to compile. 1,152 days are three years."""
 _WORTH_A_COMPILE = 500_000  # Padded values; fewer than these take less time than a compile.
-_USUAL_HORIZON = 48
-_FEW_STEPS = 512 * _USUAL_HORIZON
+USUAL_HORIZON = 48
+_FEW_STEPS = 512 * USUAL_HORIZON
 
 REACH = 64
 """What a staged model's series share is prepared for at least so many steps."""
@@ -39,7 +39,7 @@ def horizons(own: Sizes, *, cheap: bool) -> Sizes:
         return own
     if not cheap:
         return _rounded(own, _HORIZONS)
-    least = _USUAL_HORIZON if len(own) * _USUAL_HORIZON <= _FEW_STEPS else 0
+    least = USUAL_HORIZON if len(own) * USUAL_HORIZON <= _FEW_STEPS else 0
     return _joined(_rounded(np.maximum(own, least), _HORIZONS), _FEW_STEPS // 4)
 
 

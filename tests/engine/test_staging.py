@@ -69,9 +69,8 @@ def monthly(length):
     return 50 + np.random.default_rng(0).normal(size=(3, length)).cumsum(axis=1)
 
 
-@pytest.mark.parametrize("model", [jbf.Auto(), jbf.AR(2)], ids=repr)
-def test_other_horizons_and_quantiles_need_no_new_program(model, used):
-    fit = jbf.fit(monthly(40), model, season=12)
+def test_other_horizons_and_quantiles_need_no_new_program(used):
+    fit = jbf.fit(monthly(40), season=12)
     first = fit.forecast(12).quantiles([0.1, 0.9])
     known = set(map(id, used))
     for horizon in (1, 6, 30, 48):

@@ -43,7 +43,7 @@ def _weights() -> Float[np.ndarray, " fine"]:
 
 
 _INTERPOLATION, _WEIGHTS = _interpolation(), _weights()
-_BELOW = np.minimum(np.arange(len(_FINE)) // 6, len(_SCORES) - 2)
+_BELOW = np.minimum(np.arange(len(_FINE)) // 6, len(_SCORES) - 2).astype(np.int32)
 
 
 def from_quantiles(
