@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable
 
-.PHONY: demo paper quick test lint docs hooks
+.PHONY: demo paper quick test test-training lint docs hooks
 
 # The tests that compile next to nothing.
 QUICK := tests/data tests/config tests/tools tests/cli/test_usage.py tests/cli/test_reference.py \
@@ -26,7 +26,10 @@ quick: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(QUICK)
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m 'not training'
+
+test-training: $(VENV)/.test
+	$(BIN)/python -m pytest -q tests/training
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -31,6 +31,7 @@ def steady_problems(rng, count):
     return real_problems(rng, source, MONTHLY, count)
 
 
+@pytest.mark.training
 def test_training_lowers_the_log_score(monkeypatch):
     monkeypatch.setattr(loop, "make_problems", steady_problems)
     lines = []

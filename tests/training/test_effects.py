@@ -40,6 +40,7 @@ def test_a_real_problems_dates_are_those_of_its_values():
     assert np.mean(np.array(peaks) == 2) > 0.7  # A made-up promotion may outdo it.
 
 
+@pytest.mark.training
 def test_the_regressions_loop_moves_only_finite_numbers_of_the_right_shapes():
     trained = train_effects(np.random.default_rng(0), [], 2, lambda _: None, {"years": 1})
     assert {name: array.shape for name, array in trained.items()} == effects_shapes()

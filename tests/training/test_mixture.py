@@ -59,6 +59,7 @@ def test_rough_quantiles_are_close():
     np.testing.assert_allclose(reached, np.broadcast_to(levels, reached.shape), atol=1e-3)
 
 
+@pytest.mark.training
 def test_the_loop_lowers_the_loss():
     rng = np.random.default_rng(0)
     trends = 50 + np.arange(30) + rng.normal(0, 0.3, (200, 30))

@@ -62,8 +62,9 @@ def test_a_sweep_gives_each_backtest_a_ranked_table_and_a_picture(cli, stores):
 @pytest.mark.parametrize("dated", [True, False])
 def test_runs_of_different_seasons_share_one_scale_and_horizon(cli, stores, dated):
     (stores if dated else stores.select("sales").head(40)).write_csv("stores.csv")
-    assert cli(f"{LINE} ~sweep ~forecast sweep.data.season=1,4,12").status == 0
-    # An autoregression makes no use of the season, so its scores can differ only by their scale.
+    line = f"{LINE} ~sweep ~forecast ~prior ~model model.kind=constant sweep.data.season=1,4,12"
+    assert cli(line).status == 0
+    # A constant makes no use of the season, so its scores can differ only by their scale.
     assert results()["SQL"].n_unique() == results()["naive_SQL"].n_unique() == 1
     repeated = cli(f"backtest --config out/runs/{results()['run'][1]}/config.yaml").table
     assert repeated["SQL"][0] == results()["SQL"][1]

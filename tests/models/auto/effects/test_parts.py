@@ -49,7 +49,7 @@ def test_padding_does_not_move_a_shocks_edges():
         Rhythm.of(1, None),
     )
     values += 40 * ((TIME > 105) & (TIME < 112))
-    find = jax.vmap(lambda row: find_shocks(row, jnp.isfinite(row), rhythm))
+    find = jax.jit(jax.vmap(lambda row: find_shocks(row, jnp.isfinite(row), rhythm)))
     padded = find(np.pad(values, ((0, 0), (30, 50)), constant_values=np.nan))
     assert padded.any()
     np.testing.assert_array_equal(padded[:, 30:150], find(values))
@@ -57,14 +57,16 @@ def test_padding_does_not_move_a_shocks_edges():
 
 def test_a_price_that_hardly_moved_makes_no_leap():
     prices = jnp.asarray(np.where(TIME == 7, 9.98, 9.99)[:, None])
-    drivers = Drivers.of(prices, jnp.ones(120, bool), jnp.zeros(1), jnp.zeros(1))
+    drivers = jax.jit(Drivers.of)(prices, jnp.ones(120, bool), jnp.zeros(1), jnp.zeros(1))
     assert -12 < drivers.standardised(jnp.array([[8.0]]))[0, 0] < 0
 
 
 def test_a_regressor_levels_off_beyond_what_was_seen():
     rng = np.random.default_rng(0)
     table = np.column_stack([rng.uniform(2, 4, 120), rng.normal(size=120), TIME % 5 == 0, 0 * TIME])
-    drivers = Drivers.of(jnp.asarray(table), jnp.ones(120, bool), jnp.zeros(4), jnp.zeros(4))
+    drivers = jax.jit(Drivers.of)(
+        jnp.asarray(table), jnp.ones(120, bool), jnp.zeros(4), jnp.zeros(4)
+    )
     assert drivers.logged.tolist() == [True, False, False, False]
     assert drivers.flag.tolist() == [False, False, True, True]
     inside = drivers.standardised(jnp.asarray(table))
@@ -78,7 +80,7 @@ def test_a_regressor_levels_off_beyond_what_was_seen():
 @pytest.mark.parametrize("count", [0, 2, 13])
 def test_every_column_of_a_regressor_has_a_name(season, count):
     rhythm, table = Rhythm.of(season, None), jnp.ones((20, count))
-    drivers = Drivers.of(table, jnp.ones(20, bool), jnp.zeros(count), jnp.zeros(count))
+    drivers = jax.jit(Drivers.of)(table, jnp.ones(20, bool), jnp.zeros(count), jnp.zeros(count))
     columns = jax.eval_shape(
         lambda: drivers.columns(rhythm, table, jnp.zeros((20, 4), int), (1,) * 4)
     )
