@@ -29,9 +29,13 @@ class Plain(NamedTuple):
     run: Runner = INLINE
 
     def footprint(self, length: int, horizon: int) -> int:
-        """About a dozen arrays with a row for each component."""
+        """About a dozen arrays with a row for each component.
+
+        A panel's runner gets half as many series: past 32 MiB, each call maps its memory afresh.
+        """
         time = stages.padded_time(self.model.season, length)
-        return (320 + 24 * len(self.model.regressors)) * time + 16 * length + 512 * horizon
+        rows = (320 + 24 * len(self.model.regressors)) * (1 if self.run is INLINE else 2)
+        return rows * time + 16 * length + 512 * horizon
 
     def sizes(self, length: int, horizon: int) -> tuple[int, int]:
         return stages.padded_time(self.model.season, length), max(horizon, LEAD)
