@@ -21,6 +21,11 @@ def frame_html(table: pl.DataFrame, shown: int = ROWS_SHOWN) -> str:
     return table_html(table.columns, table.head(shown).rows(), len(table)) if len(table) else ""
 
 
+def text_html(lines: Sequence[str]) -> str:
+    """Escaped lines, which keep their indents."""
+    return "<pre>" + escape("\n".join(lines)) + "</pre>"
+
+
 def card(title: str, tables: Iterable[str], notes: Sequence[Note] = ()) -> str:
     """A title, tables that are HTML already, and the first notes."""
     lines = [str(note) for note in notes[:_NOTES_SHOWN]]

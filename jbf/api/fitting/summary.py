@@ -22,6 +22,16 @@ if TYPE_CHECKING:
 
 _SHOWN = 5
 _ARMA_TERM = re.compile(r"s?(ar|ma)\d+")
+_IN_WORDS = {
+    "log_evidence": "Log evidence",
+    "stationary": "Chance of being stationary",
+    "r_hat": "Worst R-hat",
+    "ess": "Fewest effective draws",
+    "divergences": "Divergent steps",
+    "dispersion": "Dispersion",
+    "ljung_box_p": "Ljung-Box p-value of the errors",
+}
+"""What the text calls the columns of `statistics`. Those of a user's family keep their names."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -90,10 +100,12 @@ def summary_of(
             f"And {len(state) - _SHOWN:,} more series: see .coefficients and .statistics.",
         ]
     tables = (jbf.data.to_native(table, history.layout) for table in (coefficients, statistics))
-    heads = (
-        display.frame_html(coefficients, _SHOWN * len(names)),
-        display.frame_html(statistics, _SHOWN),
-    )
+    heads = [display.text_html(lines[2:])]
+    if names:
+        heads = [
+            display.frame_html(coefficients, _SHOWN * len(names)),
+            display.frame_html(statistics, _SHOWN),
+        ]
     html = display.card(f"{lines[0]}, with {100 * level:g}% intervals", heads)
     return Summary(next(tables), next(tables), "\n".join(lines), html)
 
@@ -178,9 +190,10 @@ def _describe(
     lines = [f"  {'':{width}} {'median':>11} {f'{100 * level:g}% interval':>24}"] if names else []
     for name, (median, lower, upper) in zip(names, estimates, strict=True):
         lines.append(f"  {name:{width}} {median:11.5g} {f'{lower:.5g} to {upper:.5g}':>24}")
-    known = [f"{name}: {value:.4g}" for name, value in figures.items() if not np.isnan(value)]
-    lines += [f"  {', '.join(known[at : at + 4])}" for at in range(0, len(known), 4)]
-    words = [model.describe(figures)]
+    words = model.describe(figures).splitlines()
+    if names or not words:  # A model with no parameters, such as Auto, says its figures in words.
+        known = {name: value for name, value in figures.items() if not np.isnan(value)}
+        lines += [f"  {_IN_WORDS.get(name, name)}: {value:.4g}" for name, value in known.items()]
     if figures.get("ljung_box_p", 1) < 0.01:
         words.append("The errors are autocorrelated, so the model misses some structure.")
-    return lines + [f"  {sentence}" for sentence in words if sentence]
+    return lines + [f"  {sentence}" for sentence in words]

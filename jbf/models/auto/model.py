@@ -173,7 +173,7 @@ class Auto(Model):
         return {n: x.astype(dtype) for n, x in treatment.statistics(shared, posterior).items()}
 
     def describe(self, statistics: Mapping[str, float]) -> str:
-        """The `statistics` in a few sentences."""
+        """The `statistics` in a few lines."""
         if math.isnan(statistics.get("count_rate", math.nan)):
             sentences = [in_words(statistics, self.season), *effects_in_words(statistics)]
         else:
@@ -181,7 +181,7 @@ class Auto(Model):
         counts = [statistics.get(f"zeros_{kind}", 0) for kind in ZeroTally._fields]
         if sum(counts) > 0:
             sentences.append(f"Zeros: {describe_zeros(ZeroTally._make(counts))}.")
-        return " ".join(sentences)
+        return "\n".join(sentences)
 
     def residuals(self, prior: Any, posterior: Posterior, series: Series) -> Float[Array, " time"]:
         """The one-step errors."""

@@ -129,7 +129,9 @@ def test_the_summary_names_the_effects():
     assert figures.effect_events["holidays"] > 0.3 and figures.effect_drivers["holidays"] == 0
     assert figures.multiplied["multiplied"] > 0.9 and figures.multiplied["added"] < 0.6
     assert figures.shocks["shock"] >= SHOCK.sum()
-    assert "holidays (±" in str(summary)
+    for shown in (str(summary), summary._repr_html_()):
+        assert "holidays (±" in shown
+        assert [key for key in figures.columns if "_" in key and key in shown] == []
 
 
 def test_the_gradient_in_a_future_regressor_agrees_with_finite_differences(x64):
