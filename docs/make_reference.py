@@ -4,6 +4,7 @@
 
 import argparse
 import dataclasses
+import functools
 import inspect
 from pathlib import Path
 from typing import Any
@@ -83,24 +84,40 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     )
 
 
-def flags(actions: list[argparse.Action]) -> str:
-    rows = []
-    for action in actions:
-        value = action.metavar or "|".join(action.choices or []) or action.dest.upper()
-        flag = ", ".join(action.option_strings) + ("" if action.nargs == 0 else f" {value}")
-        key = f"`{action.dest}`" if "." in action.dest else ""
-        text = (action.help or "").replace("%%", "%")
-        rows.append([f"`{flag}`", key, text + " Required." * action.required])
-    return table(["Flag", "Key", "Meaning"], rows)
+def spelling(action: argparse.Action) -> str:
+    value = action.metavar or "|".join(action.choices or []) or action.dest.upper()
+    flag = ", ".join(action.option_strings) + ("" if action.nargs == 0 else f" {value}")
+    return f"`{flag}`"
+
+
+@functools.cache
+def flags_by_key() -> dict[str, str]:
+    actions = (action for name in COMMANDS for action in parser_for(name)._actions)
+    return {action.dest: spelling(action) for action in actions if "." in action.dest}
+
+
+def links(actions: list[argparse.Action]) -> str:
+    """A flag that sets a key is described once, beside that key."""
+    return ", ".join(f"[`{it.option_strings[0]}`](#{it.dest.partition('.')[0]})" for it in actions)
 
 
 def command(name: str) -> str:
     parser = parser_for(name)
     own = [it for it in parser._actions if it.dest not in (*READING, "help")]
     reads = any(action.dest in READING for action in parser._actions)
-    also = " It also takes the [reading flags](#reading-flags)." * reads
+    shared = [
+        links([it for it in own if "." in it.dest]),
+        "the [reading flags](#reading-flags)" * reads,
+    ]
+    also = f"\nIt also takes {' and '.join(filter(None, shared))}.\n" * any(shared)
+    rows = [
+        [spelling(it), (it.help or "").replace("%%", "%") + " Required." * it.required]
+        for it in own
+        if "." not in it.dest
+    ]
     usage = parser.usage or f"{parser.prog} [options]"
-    return f"### jbf {name}\n\n`{usage}`\n\n{parser.description}{also}\n\n{flags(own)}"
+    flags = table(["Flag", "Meaning"], rows)
+    return f"### jbf {name}\n\n`{usage}`\n\n{parser.description}\n\n{flags}{also}"
 
 
 def section(name: str, kind: str | None = None) -> str:
@@ -108,7 +125,7 @@ def section(name: str, kind: str | None = None) -> str:
     heading = f"### {name}.kind={kind}" if kind else f"### {name}"
     rows = [
         [
-            f"`{name}.{key}`",
+            "<br>".join(filter(None, [f"`{name}.{key}`", flags_by_key().get(f"{name}.{key}")])),
             "Python only"
             if option.type is Any and name == "inference"
             else describe(keys.annotation(declared, key)),
@@ -120,13 +137,13 @@ def section(name: str, kind: str | None = None) -> str:
     if declared is None:
         return f"{heading}\n\nIt has no options. See [ARIMA](arima.md#choosing-an-inference).\n"
     purpose = (inspect.getdoc(declared) or "").partition("\n")[0]
-    options = "\n" + table(["Key", "Type", "Default", "Meaning"], rows) if rows else ""
+    options = "\n" + table(["Key and flag", "Type", "Default", "Meaning"], rows) if rows else ""
     return f"{heading}\n\n{purpose}\n{options}"
 
 
 def page() -> str:
     reading = [action for action in parser_for("forecast")._actions if action.dest in READING]
-    parts = [OPENING, *map(command, COMMANDS), f"### Reading flags\n\n{flags(reading)}", CONFIGS]
+    parts = [OPENING, *map(command, COMMANDS), f"### Reading flags\n\n{links(reading)}\n", CONFIGS]
     parts += [section(name) for name in keys.SECTIONS]
     parts += [section(role, kind) for role in keys.ROLES for kind in keys.kinds(role)]
     return "\n".join(parts)
