@@ -15,8 +15,10 @@ from tests.printed import agrees, mistake, run_python
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```(?:\s*^```output\n(.*?)^```)?", re.M | re.S)
+CODE = "".join(code for page in PAGES for _, code, _ in BLOCK.findall(page.read_text("utf-8")))
+# A script that a page runs is tested there.
+EXAMPLES = [it for it in sorted(ROOT.glob("examples/*.py")) if f"examples/{it.name}" not in CODE]
 LINK = re.compile(r"\]\((?!https?:|#)([^)#\s]+)")
 
 
