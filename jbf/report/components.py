@@ -115,14 +115,22 @@ def _draw_effect(axes: Axes, periods: np.ndarray, curve: Curve) -> None:
 def _name_holidays(
     axes: Axes, periods: np.ndarray, curves: Float[np.ndarray, "name period 3"], names: np.ndarray
 ) -> None:
-    """Names the largest peaks above them, as far as there is room."""
+    """Names the largest peaks above them or else below, as far as there is room."""
     sizes, letter = np.nan_to_num(np.abs(curves[..., 0])), len(periods) / 130
-    taken: list[tuple[float, float]] = []
+    above: list[tuple[float, float]] = []
+    below: list[tuple[float, float]] = []
     for place in np.argsort(-sizes.max(axis=1))[:_MOST_NAMED]:
         at, text = int(np.argmax(sizes[place])), label(names[place], 28)
         reach = letter * (len(text) + 2) / 2
         middle = float(np.clip(at, reach, len(periods) - reach))
-        if sizes[place, at] > 0 and all(abs(middle - it) > reach + own for it, own in taken):
-            taken.append((middle, reach))
-            spot = periods[0] + middle, max(curves[place, at, 2], 0)
-            axes.text(*spot, text, ha="center", va="bottom", **canvas.plain(8))
+        free = [row for row in (above, below) if all(abs(middle - x) > reach + r for x, r in row)]
+        if not (free and sizes[place, at] > 0):
+            continue
+        free[0].append((middle, reach))
+        x, (_, low, high) = periods[0] + middle, curves[place, at]
+        if free[0] is above:
+            axes.text(x, max(high, 0), text, ha="center", va="bottom", **canvas.plain(8))
+        else:
+            y, line = min(low, 0) - 0.2 * sizes.max(), 0.4 * sizes.max()
+            axes.text(x, y, text, ha="center", va="top", **canvas.plain(8))
+            axes.update_datalim([(x, y - line)])
