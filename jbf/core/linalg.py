@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 _Pair = tuple[Array, Array]
-_BLOCK = 24
+_BLOCK = 16
 
 
 def solve(matrix: Float[Array, "size size"], right: Float[Array, " size"]) -> Float[Array, " size"]:
@@ -132,26 +132,31 @@ def _gauss_jordan(
 def large_inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     """A⁻¹ for a positive definite A of hundreds of rows, nearly all by matrix products.
 
-    It eliminates a block of pivots at a time, as `inverse_and_log_det` does a single one.
+    It sweeps a block of pivots P at a time (Goodnight, 1979). With I taken off P in its rows U,
+    A − UᵀP⁻¹U is the whole sweep, but for 2I on the diagonal. At a unit diagonal, nothing cancels.
     """
-    size = len(matrix)
-    width = -(-size // -(-size // _BLOCK))
-    count = -(-size // width)
-    table = jnp.eye(count * width, dtype=matrix.dtype).at[:size, :size].set(matrix)
-    order = jnp.arange(len(table), dtype=jnp.int32)
+    size, spare = len(matrix), -len(matrix) % _BLOCK
+    scale = jax.lax.rsqrt(jnp.diag(matrix))
+    scale = jnp.outer(scale, scale)
+    order = jnp.arange(size + spare, dtype=jnp.int32)
+    table = jnp.where(order[:, None] == order[None], 1, jnp.pad(matrix * scale, (0, spare)))
+
+    def sweep_one(pivots: Array, at: Array) -> tuple[Array, None]:
+        row = pivots[at] - (order[:_BLOCK] == at)
+        return pivots - jnp.outer(row / pivots[at, at], row), None
 
     def sweep(table: Array, start: Array) -> tuple[Array, None]:
-        rows = jax.lax.dynamic_slice_in_dim(table, start, width)
-        pivots = jax.lax.dynamic_slice_in_dim(rows, start, width, axis=1)
-        # With −I in place of the pivots, one product also gives their rows and columns.
-        outside = (order < start) | (order >= start + width)
-        identity = (order[None] - start == order[:width, None]).astype(table.dtype)
-        rows = jnp.where(outside[None], rows, -identity)
-        scaled = jnp.matmul(inverse_and_log_det(pivots)[0], rows, precision="highest")
-        kept = jnp.where(outside[:, None] & outside[None], table, 0)
-        return kept - jnp.matmul(rows.T, scaled, precision="highest"), None
+        rows = jax.lax.dynamic_slice_in_dim(table, start, _BLOCK)
+        pivots = jax.lax.dynamic_slice_in_dim(rows, start, _BLOCK, axis=1)
+        inverse = finished(jax.lax.scan(sweep_one, pivots, order[:_BLOCK])[0])
+        rows -= order[None] - start == order[:_BLOCK, None]
+        scaled = jnp.matmul(inverse, rows, precision="highest")
+        return table - jnp.matmul(rows.T, scaled, precision="highest"), None
 
-    return -jax.lax.scan(sweep, table, width * jnp.arange(count, dtype=jnp.int32))[0][:size, :size]
+    def finished(swept: Array) -> Array:
+        return 2 * jnp.eye(len(swept), dtype=swept.dtype) - swept
+
+    return finished(jax.lax.scan(sweep, table, order[::_BLOCK])[0][:size, :size]) * scale
 
 
 @large_inverse.defjvp

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from jbf.core.continuous.mixture import Mixture
 from jbf.engine import buckets, programs
@@ -27,6 +27,7 @@ PerSeries = Int[np.ndarray, " series"]
 
 _BRIEF = 2**23
 _BRIEF_VALUES = 2**16
+_FEW, _LARGE = 64, 512  # Series in a panel.
 _ALONE = 16  # So few series take one staged program at a time, whatever their number.
 _preparing = threading.Lock()
 
@@ -53,6 +54,10 @@ class Workload(Protocol):
     @property
     def treatments(self) -> PerSeries:
         """The model's treatment of each series."""
+
+    @property
+    def delicate(self) -> Bool[np.ndarray, " series"] | bool:
+        """As in `Triage`."""
 
     def arguments(self, length: int, horizon: int, model: Model) -> tuple[Model, Any]:
         """The model and the prepared prior, which all chunks of one shape share."""
@@ -216,37 +221,45 @@ def _on_host(tree: Any) -> Any:
 def _chunks(
     workload: Workload, rows: PerSeries, lengths: PerSeries | None, horizons: Any, per_step: int
 ) -> Iterator[Chunk]:
-    device, bound = workload.device, workload.model
+    """In stages, the whole panel decides the shapes, so a part of it runs the same programs."""
+    device, bound, total = workload.device, workload.model, len(workload.observed)
     staged = isinstance(bound, HasStages) and device.is_one_cpu
+    wanted = rows
+    rows = np.arange(total) if staged else rows
     if lengths is None and bound.window:
         lengths = workload.lengths
     padded = np.zeros(len(rows), int)
     if lengths is not None:
         padded = buckets.lengths(lengths[rows], bound.window)
-    horizons = np.broadcast_to(horizons, len(workload.observed))
+    horizons = np.broadcast_to(horizons, total)
     ahead = buckets.horizons(horizons[rows], cheap=staged and not per_step)
     nodes = bound.nodes_needed(workload.observed[rows] * (ahead > 0))
+    narrow = np.zeros(len(rows), bool)
+    if staged and device.may_narrow and total > _FEW:
+        narrow |= np.logical_not(workload.delicate)
     groups, counts = [], Counter[Any]()
-    for key, group in _groups(rows, padded, ahead, nodes, workload.treatments[rows]):
-        length, horizon, points, treatment = key
+    for key, group in _groups(rows, padded, ahead, nodes, workload.treatments[rows], narrow):
+        length, horizon, points, treatment, narrows = key
         model = bound.replace(nodes=points, treatment=treatment)
         sized: Any = model.in_stages(ChunkRunner(device)) if staged else model  # type: ignore[attr-defined]
         footprint = max(sized.footprint(length, horizon) + per_step * horizon, 1)
         # Treatments of one footprint have most of their stages in common, whatever the horizon.
-        kind = sized.footprint(length, 0) if staged else key
-        groups.append((group, model, length, horizon, footprint, kind))
+        kind = (sized.footprint(length, 0), narrows) if staged else key
         counts[kind] += len(group)
-    for group, model, length, horizon, footprint, kind in groups:
+        group = wanted[np.isin(wanted, group)] if staged and len(wanted) < total else group
+        groups.append((group, model, length, horizon, footprint, kind, bool(narrows)))
+    for group, model, length, horizon, footprint, kind, narrows in groups:
         alike = counts[kind]
         size = device.chunk(alike, footprint, windowed=bool(bound.window))
         size = 1 if staged and alike <= _ALONE else size
         prepare = functools.cache(functools.partial(workload.arguments, length, horizon, model))
         is_small = alike * length < _BRIEF_VALUES if staged else alike * footprint < _BRIEF
-        brief = alike <= 64 and is_small and not model.samples
+        most = _ALONE if staged and total > _LARGE else _FEW
+        brief = alike <= most and is_small and not model.samples
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
-            runner = ChunkRunner(device, len(own), int(horizons[own].max()), alike, brief)
+            runner = ChunkRunner(device, len(own), int(horizons[own].max()), alike, brief, narrows)
             shape = length, horizon, brief
             yield Chunk(
                 workload, own, filled, *shape, prepare, runner if staged else None, not begin

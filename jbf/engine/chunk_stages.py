@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jbf.engine import programs
+from jbf.engine import precision, programs
 from jbf.engine.memo import remembered
 from jbf.engine.staging import ChunkRunner, rehearsing
 from jbf.models.laws import Predictive
@@ -51,12 +51,17 @@ class ChunkStages:
     def _predictive(self, future: Future) -> Predictive:
         stages = self.model.in_stages(self.runner)
         key = self.runner.steps, *(np.asarray(part).tobytes() for part in future[:2])
-        return self._kept(key, lambda: stages.predictive(self.prior, self._posterior(), future))
+
+        def compute() -> Predictive:
+            law = stages.predictive(self.prior, self._posterior(), future)
+            return precision.converted(law, self.runner.device.dtype)
+
+        return self._kept(key, compute)
 
     def _kept(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
         if rehearsing.get():
             return compute()
-        key = (*key, *self.key, jax.tree.structure(self.prior), self.runner.brief)
+        key = (*key, *self.key, jax.tree.structure(self.prior))
         return remembered(self.owner, key, -(-self.runner.alike // self.size), compute)
 
 

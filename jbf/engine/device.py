@@ -38,6 +38,8 @@ class Device:
         default=None,
         metadata={"help": "The most series in one call; by default it follows the memory."},
     )
+    may_narrow: bool = field(default=False, repr=False)
+    """Whether nobody asked for its float64, so that a stage whose error is tested may use less."""
 
     def __post_init__(self) -> None:
         for name, choices in (("platform", Platform), ("dtype", Precision)):
@@ -65,6 +67,7 @@ class Device:
             platform=platform,
             dtype=default if chosen.dtype == "auto" else chosen.dtype,
             chunk_size=chosen.chunk_size if chunk_size is None else chunk_size,
+            may_narrow=chosen.dtype == "auto" or (chosen.may_narrow and dtype is None),
         )
 
     @property

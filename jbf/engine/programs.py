@@ -205,15 +205,15 @@ _SIGNATURES = {
 def compiled(program: Any, device: Device, *, brief: bool, windowed: bool = False) -> Any:
     """A program for this device, on which `brief` work is not worth optimising."""
     estimates = program is estimate or (program in (run, once, each_series, each_case) and windowed)
-    return _compiled(program, Device(platform=device.platform), brief, estimates)
+    return _compiled(program, Device(platform=device.platform), brief, estimates, windowed)
 
 
 @functools.cache
-def _compiled(program: Any, device: Device, brief: bool, estimates: bool) -> Any:
+def _compiled(program: Any, device: Device, brief: bool, estimates: bool, windowed: bool) -> Any:
     static, shared = _SIGNATURES[program]
     function, options = program.__wrapped__, None
     if device.platform == "cpu":
-        options = cpu_options(brief=brief, small_steps=estimates)
+        options = cpu_options(brief=brief, small_steps=estimates, one_thread=windowed)
     if len(device.devices) > 1 and program not in (prepare, once):
         function = _on_each_device(function, static, shared, device.mesh)
     elif device.platform == "cpu":

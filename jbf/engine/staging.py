@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jbf.engine import programs
+from jbf.engine import precision, programs
 from jbf.engine.device import Device
 from jbf.models.stages import Runner, Stage, Steps
 
@@ -41,6 +41,8 @@ class ChunkRunner(Runner):
     alike: int = 1
     """How many series of the whole panel go through the same programs."""
     brief: bool = True
+    narrows: bool = False
+    """Whether the `narrow` stages run in float32. Their results stay so until others take them."""
 
     def __call__(self, stage: Stage, shared: Any, *own: Any) -> Any:
         return self._in_batches(programs.each_series, stage, shared, own)
@@ -64,11 +66,13 @@ class ChunkRunner(Runner):
         """One program. Its results are NumPy arrays, which cost nothing to cut up."""
         brief = self.brief or (stage.light and self.alike < _MANY)
         compiled = programs.compiled(program, self.device, brief=brief, windowed=True)
-        if rehearsing.get():
-            return jax.tree.map(
-                lambda x: _zeros(x.shape, x.dtype), compiled.start(stage, *arguments)
-            )
-        with jax.transfer_guard("allow"):  # A CPU's memory is the host's.
+        wide = self.device.dtype == "float64" and not (self.narrows and stage.narrow)
+        if self.narrows:
+            arguments = precision.converted(arguments, np.float64 if wide else np.float32)
+        with jax.enable_x64(wide), jax.transfer_guard("allow"):  # A CPU's memory is the host's.
+            if rehearsing.get():
+                shapes = compiled.start(stage, *arguments)
+                return jax.tree.map(lambda x: _zeros(x.shape, x.dtype), shapes)
             return jax.tree.map(np.asarray, compiled(stage, *arguments))
 
     def _in_batches(self, program: Any, stage: Stage, shared: Any, own: Any) -> Any:

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
+_FINEST = 1e-4  # A change of this share of the range keeps three digits in float32.
+_FEW = 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Histories:
@@ -24,6 +27,17 @@ class Histories:
     def count(self, marks: Bool[np.ndarray, " total"]) -> Int[np.ndarray, " series"]:
         """How many of each series' values are marked."""
         return self.reduce(np.add, marks, 0)
+
+    def outspan_float32(self) -> Bool[np.ndarray, " series"]:
+        """Whether many of a series' changes are lost beside its range, as beside a huge outlier."""
+        with np.errstate(all="ignore"):
+            span = self.reduce(np.fmax, self.values, 0.0) - self.reduce(np.fmin, self.values, 0.0)
+            seen = ~np.isnan(self.values)
+            known = Histories(self.values[seen], np.append(0, np.cumsum(self.count(seen))))
+            changes = np.abs(np.diff(known.values, prepend=0))
+            changes[known.offsets[:-1][known.lengths > 0]] = 0
+            lost = changes < np.repeat(_FINEST * span, known.lengths)
+        return known.count(lost & (changes > 0)) > _FEW * known.count(changes > 0)
 
     def reduce(
         self, operation: np.ufunc, flat: Shaped[np.ndarray, " total"], empty: float

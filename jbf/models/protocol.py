@@ -99,6 +99,8 @@ class Triage(NamedTuple):
     findings: Mapping[Finding, Bool[np.ndarray, " series"]] | None = None
     rounded: Bool[np.ndarray, " series"] | bool = False
     """Whether the host rounds a continuous law to whole numbers. It needs a `support` beside it."""
+    delicate: Bool[np.ndarray, " series"] | bool = True
+    """Whether even the model's `narrow` stages must keep to the device's precision."""
 
 
 class Model(Spec):

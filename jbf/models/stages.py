@@ -30,6 +30,8 @@ class Stage:
     """The most series that a CPU should take at once, if fewer than a chunk holds."""
     light: bool = False
     """Whether it does so little that only a large panel repays optimising it."""
+    narrow: bool = False
+    """Whether float32 serves it, on a series that `Triage` does not find `delicate`."""
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*self.constants, *arguments)

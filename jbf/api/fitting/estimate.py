@@ -30,7 +30,7 @@ def estimate(panel: Panel, setup: Setup, origin: Any = None) -> FitState:
 def refitted(state: FitState) -> FitState:
     """With every series fitted on all that is visible of it."""
     scaling, posterior, findings = stack(fit_rows(state, np.arange(len(state))), len(state))
-    return dataclasses.replace(state, scaling=scaling, posterior=posterior, findings=findings)
+    return state.alike(scaling=scaling, posterior=posterior, findings=findings)
 
 
 def fit_rows(state: FitState, rows: PerSeries) -> list[tuple[PerSeries, Any]]:

@@ -108,6 +108,10 @@ class FitState:
     def treatments(self) -> PerSeries:
         return self.triage.treatment
 
+    @property
+    def delicate(self) -> Bool[np.ndarray, " series"] | bool:
+        return self.triage.delicate
+
     @functools.cached_property
     def triage(self) -> Triage:
         """What the model makes of the visible values, without running a program."""
@@ -204,7 +208,14 @@ class FitState:
         """Without the history that neither the model nor the next update needs."""
         kept = max(TAIL_LENGTH, self.setup.bound.window or 0)
         first = np.maximum(self.first, self.stop - kept)
-        return dataclasses.replace(self, history=self.history.window(first, self.history.ends))
+        return self.alike(history=self.history.window(first, self.history.ends))
+
+    def alike(self, **changes: Any) -> "FitState":
+        """With changes that leave the setup and the visible values alone, and so the triage."""
+        state = dataclasses.replace(self, **changes)
+        if "triage" in vars(self):
+            vars(state)["triage"] = self.triage
+        return state
 
 
 def triage_of(

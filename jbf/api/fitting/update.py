@@ -34,7 +34,7 @@ def advance(state: FitState, data: Any, options: ReadOptions) -> tuple[FitState,
     known = _known_until(state, given)
     notes = (*given.notes, *_check_overlap(state, given.window(given.starts, known)))
     rows = given.window(known, given.ends)
-    return dataclasses.replace(absorb(state, rows), notes=notes), Update(state, rows)
+    return absorb(state, rows).alike(notes=notes), Update(state, rows)
 
 
 def _known_until(state: FitState, given: Panel) -> PerSeries:
@@ -114,8 +114,7 @@ def absorb(old: FitState, rows: Panel) -> FitState:
     carried = np.flatnonzero(changed & ~refit)
     pieces += map_chunks(state, carried, carry, "Updating", lengths=stop - since)
     scaling, posterior, findings = stack(pieces, count)
-    state = dataclasses.replace(state, scaling=scaling, posterior=posterior, findings=findings)
-    return state.trimmed()
+    return state.alike(scaling=scaling, posterior=posterior, findings=findings).trimmed()
 
 
 def owners_of(panel: Panel) -> PerSeries:

@@ -186,7 +186,7 @@ class Blended(NamedTuple):
 
     def _evidence(self, blender: Blender, effects: Effects) -> Evidence:
         dated = sum(len(block.names) for block in self._date_blocks)
-        stage = Stage(_evidence, (dated,), blender.batch(effects.seen.shape[-1]))
+        stage = Stage(_evidence, (dated,), blender.batch(effects.seen.shape[-1]), narrow=True)
         return self.run(stage, blender.effects, effects)
 
     @property

@@ -47,7 +47,7 @@ class Plain(NamedTuple):
         return len(posterior.mixture.history.values)
 
     def posterior(self, factors: Factors, series: Series) -> WindowPosterior:
-        stage = Stage(_posterior, (self.model.season, self.version))
+        stage = Stage(_posterior, (self.model.season, self.version), narrow=True)
         return self.run(stage, factors, series._replace(dates=None))
 
     def predictive(

@@ -111,11 +111,19 @@ def triage(
     with_zeros = (version > 1) & (zeros > 0) & (others > 0) & (negative <= RARE_RETURNS * others)
     usual = USUAL if pools else _usual_treatments(model, histories)
     treatment = np.where(with_zeros, WITH_ZEROS, usual)
-    if version == 1 or counts is False:
+    if version == 1:
         return Triage(treatment)
+    delicate = histories.outspan_float32()
+    if counts is False:
+        return Triage(treatment, delicate=delicate)
     if counts:
         counted = are_countable(histories)
         findings = {_NOT_COUNTS: ~counted}
         return Triage(np.where(counted, COUNTS, treatment), Support(whole=counted), findings)
     counted, rounded = count_kinds(histories, model.season)
-    return Triage(np.where(counted, COUNTS, treatment), Support(whole=counted), rounded=rounded)
+    return Triage(
+        np.where(counted, COUNTS, treatment),
+        Support(whole=counted),
+        rounded=rounded,
+        delicate=delicate & ~counted,
+    )

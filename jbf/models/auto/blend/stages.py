@@ -98,7 +98,7 @@ class Blender:
     def regress(self, series: Series, run: Runner = INLINE) -> tuple[Effects, Window, Array]:
         """The regression, with the views' windows and anchor."""
         constants = self.rhythm, self.slot_sizes, self.factors.time
-        stage = Stage(_regress, constants, self.batch(series.values.shape[-1]))
+        stage = Stage(_regress, constants, self.batch(series.values.shape[-1]), narrow=True)
         return run(stage, self.effects, series)
 
     def batch(self, length: int) -> int:
@@ -110,7 +110,7 @@ class Blender:
         """The series must have dates, and be padded to at least the factors' length."""
         effects, windows, anchor = self.regress(series, run)
         shared = self.factors, Seasons.of(self.rhythm.season)
-        mixtures = run.stacked(Stage(fit_view, batch=_BATCH), shared, windows)
+        mixtures = run.stacked(Stage(fit_view, batch=_BATCH, narrow=True), shared, windows)
         return BlendPosterior(effects, Views(mixtures, anchor))
 
     def forecast(
@@ -120,7 +120,7 @@ class Blender:
         prospects, (setting, steps, response) = self._ahead(posterior, future, None, run)
 
         def curve(block: Steps, own: Step) -> QuantileCurve:
-            views = run.stacked(Stage(view_quantiles, batch=_BATCH), block, prospects)
+            views = run.stacked(Stage(view_quantiles, batch=_BATCH, narrow=True), block, prospects)
             return run(Stage(_curve, batch=_BATCH, light=True), self.gate, setting, own, views)
 
         return run.by_steps(curve, future.horizon, steps), response
@@ -137,10 +137,12 @@ class Blender:
         self, posterior: BlendPosterior, future: Future, steps: Steps | None, run: Runner
     ) -> tuple[Prospect, tuple[Setting, Step, Array]]:
         effects, (mixtures, anchor) = posterior
-        stage = Stage(look_ahead, batch=_BATCH, light=True)
+        stage = Stage(look_ahead, batch=_BATCH, narrow=True)
         prospects, responses = run.stacked(stage, self.factors.bank.factor, mixtures)
         # The regression on lags is the one part of it that takes time.
-        stage = Stage(_ahead, (self.rhythm, self.slot_sizes), _BATCH, not self.rhythm.has_lags)
+        stage = Stage(
+            _ahead, (self.rhythm, self.slot_sizes), _BATCH, not self.rhythm.has_lags, narrow=True
+        )
         return prospects, run(stage, self.effects, effects, anchor, responses, future, steps)
 
 

@@ -63,7 +63,7 @@ def run_filter(
     table: Float[Array, "time column"],
     weight: Float[Array, " time"],
     first: Int[ArrayLike, ""] = 0,
-) -> tuple[Float[Array, "time setting column"], Float[Array, "time setting"], State]:
+) -> tuple[Float[Array, "time column setting"], Float[Array, "time setting"], State]:
     """The one-step errors, their variances at full weight, and the last state.
 
     A row's weight divides its error's variance, so a gap has weight 0. The level is diffuse: it
@@ -83,14 +83,14 @@ def run_filter(
 
     def follow(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple, Array]:
         (level, transient), (values, gain) = state, row
-        miss = values[None] - level - transient
-        return (level + gain[0] * miss, phi[:, None] * (transient + gain[1] * miss)), miss
+        miss = values[:, None] - level - transient
+        return (level + gain[0] * miss, phi[None] * (transient + gain[1] * miss)), miss
 
     start = jnp.stack([1 + stationary + walk, -phi * stationary, stationary])
     last, covariances = jax.lax.scan(gains, start, jnp.column_stack([weight, started]))
     sums = covariances[:, ::2] + covariances[:, 1:2]
     variance = jnp.sum(sums, axis=1) + 1
-    gain = (sums * (weight[:, None] / variance)[:, None])[..., None]
-    level = jnp.repeat(table[:1], len(walk), axis=0)
+    gain = (sums * (weight[:, None] / variance)[:, None])[:, :, None]
+    level = jnp.repeat(table[:1].T, len(walk), axis=1)
     (level, transient), misses = jax.lax.scan(follow, (level, 0 * level), (table, gain))
-    return misses, variance, State(level.T, transient.T, last)
+    return misses, variance, State(level, transient, last)

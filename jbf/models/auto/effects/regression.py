@@ -98,7 +98,7 @@ def regress(
     def one_round(carry: tuple, _: None) -> tuple[tuple, Regression]:
         errors, weight, variance = carry
         misses, spread, state = run_filter(errors, rows, weight, jnp.argmax(seen))
-        whitened = misses[:, 0] * jnp.sqrt((weight * discount)[:, None] / spread + 1e-30)
+        whitened = misses[..., 0] * jnp.sqrt((weight * discount)[:, None] / spread + 1e-30)
         products = product(whitened.T, whitened)
         squares, moment, gram = jnp.diag(products)[:2], products[2:, :2], products[2:, 2:]
         counted = discount * (weight > 0)
@@ -162,11 +162,11 @@ def _judge(
     misses, spread, state = run_filter(Errors.grid(dtype), residuals.T, weight, jnp.argmax(seen))
     count = jnp.maximum(jnp.sum(counted, dtype=dtype), 1)
     share = (counted / count)[:, None]
-    size = jnp.sum(jnp.abs(misses) * (share * jax.lax.rsqrt(spread))[..., None], axis=0).T + _EXACT
+    size = jnp.sum(jnp.abs(misses) * (share * jax.lax.rsqrt(spread))[:, None], axis=0) + _EXACT
     # Laplace's likelihood, which an outlier sways less than the normal one.
     loss = jnp.sum(preference[:, None] * jnp.log(size), 0) + jnp.sum(share * jnp.log(spread), 0) / 2
     chosen = jax.nn.softmax(numbers["setting"] - jnp.exp(numbers["temper"]) * count**0.75 * loss)
-    misses = jnp.sum(misses * chosen[None, :, None], axis=1).T
+    misses = jnp.sum(misses * chosen[None, None], axis=2).T
     filled = jnp.where((seen & ~shocks)[None], residuals, residuals - misses)
     misses *= counted[None]
 

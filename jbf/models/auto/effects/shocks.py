@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from jbf.core.running import running_sum
 from jbf.models.auto.effects.rhythm import Rhythm
 
 _ROUNDS = 6
@@ -27,7 +28,7 @@ def find_shocks(
     before = jax.lax.cummax(jnp.where(calm, time, -1))
     after = jax.lax.cummin(jnp.where(calm, time, size), reverse=True)
     peak = jax.ops.segment_max(jnp.abs(score), before + 1, size + 1)[before + 1]
-    rank = jnp.cumsum(seen, dtype=jnp.int32)
+    rank = running_sum(seen)
 
     def at(rows: Array, index: Array) -> Array:
         return jnp.take(rows, index, mode="clip")
@@ -67,7 +68,7 @@ def _deviations(
             centred * jnp.sum(share * centred * steady) / (jnp.sum(share * centred**2) + 1e-20)
         )
         total, count = _moving_sums(jnp.stack([weight * steady, weight]), reach)
-        deviation = steady - total / (count + 1e-6)
+        deviation = steady - total / (jnp.abs(count) + 1e-6)
         if season > 1:
             change = by_phase(weight * deviation) / (by_phase(weight) + 1e-6)
             profile, deviation, steady = profile + change, deviation - change, steady - change
@@ -85,7 +86,7 @@ def _moving_sums(rows: Float[Array, "row time"], reach: int) -> Float[Array, "ro
     width = 2 * reach + 1
     rows = jnp.pad(rows, ((0, 0), (width + 1, width - 1)))
     for _ in range(2):
-        sums = jnp.cumsum(rows, axis=1)
+        sums = running_sum(rows, rows.dtype)
         rows = sums[:, width:] - sums[:, :-width]
     return rows
 

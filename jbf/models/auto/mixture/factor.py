@@ -13,6 +13,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jbf.core.running import running_sum
+
 LEAD = 6
 """Components are also judged by their errors this many steps ahead, inside the history."""
 
@@ -58,7 +60,8 @@ class Factor(NamedTuple):
     ) -> Float[Array, "component horizon"]:
         """The expected level after `count` changes, less the last. Later innovations must be 0."""
         changes = jnp.einsum("kt,kts->ks", innovations, self.upper, precision="highest")
-        return jnp.cumsum(jax.lax.dynamic_slice_in_dim(changes, count, self.horizon, 1), axis=1)
+        ahead = jax.lax.dynamic_slice_in_dim(changes, count, self.horizon, 1)
+        return running_sum(ahead, ahead.dtype)
 
     def lead_errors(
         self, innovations: Float[Array, "component time"]

@@ -36,6 +36,13 @@ class Memory(NamedTuple):
         """The fading averages of each row."""
         return jnp.matmul(rows.astype(self.weights.dtype), self.weights, precision="highest")
 
+    def lagged_product(
+        self, rows: Float[Array, "*row time"], lag: ArrayLike
+    ) -> Float[Array, "*row memory"]:
+        """The fading averages of each value times that `lag` periods before, if there is one."""
+        weights = self.weights * (jnp.arange(len(self.weights)) >= lag)[:, None]
+        return self._replace(weights=weights).mean(rows * jnp.roll(rows, lag, axis=-1))
+
 
 class Record(NamedTuple):
     """How each component has done on the history, and what it now expects."""
@@ -77,7 +84,7 @@ def _track_record(
     ahead = factor.lead_errors(errors)
     rows = (jnp.abs(errors), errors**2, errors, jnp.abs(ahead))
     size, square, bias, miss = (memory.mean(row) for row in rows)
-    carry, echo = (memory.mean(errors * _lagged(errors, lag)) for lag in (1, season))
+    carry, echo = (memory.lagged_product(errors, lag) for lag in (1, season))
     # A few errors cannot show that σ is tiny, and none can show that it is zero.
     few = jnp.maximum(memory.counts[-1], 0.5)
     floor = components.typical_change[:, None] * (1e-4 + 0.1 / few**3) + 0.02 * size[:, -1:]
@@ -182,15 +189,8 @@ def _series_features(
 def _autocorrelation(
     centred: Float[Array, " time"], lag: ArrayLike, memory: Memory
 ) -> Float[Array, ""]:
-    covariance = memory.mean(centred * _lagged(centred, lag))[-1]
+    covariance = memory.lagged_product(centred, lag)[-1]
     return covariance / (memory.mean(centred**2)[-1] + 1e-4)
-
-
-def _lagged(rows: Float[Array, "*row time"], lag: ArrayLike) -> Float[Array, "*row time"]:
-    """The rows as they were `lag` periods before, and 0 before their start."""
-    size = rows.shape[-1]
-    padded = jnp.concatenate([jnp.zeros_like(rows), rows], axis=-1)
-    return jax.lax.dynamic_slice_in_dim(padded, size - jnp.minimum(lag, size), size, -1)
 
 
 def _squash(features: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

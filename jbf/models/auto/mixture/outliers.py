@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jbf.core.running import running_sum
 from jbf.models.auto.mixture.reference import References
 
 _ROUNDS = 3
@@ -23,7 +24,8 @@ class Disturbances(NamedTuple):
     @property
     def total(self) -> Float[Array, " time"]:
         """Both, as they show in the values."""
-        return self.outliers + jnp.cumsum(self.shifts) - jnp.sum(self.shifts)
+        moved = running_sum(self.shifts, self.shifts.dtype)
+        return self.outliers + moved - moved[-1]
 
 
 def find_disturbances(
@@ -42,7 +44,7 @@ def find_disturbances(
     time = jnp.arange(size, dtype=jnp.int32)
     length = jnp.sum(inside, dtype=jnp.int32)
     count = jnp.sum(observed, dtype=dtype)
-    signatures, norms = models.signatures, models.energy[length - 1]
+    norms = models.energy[length - 1]
     # A shift at either end cannot be told from an outlier.
     allowed = jnp.concatenate([observed, observed & (time > 1) & (time < length - 1)])
     reciprocal = jnp.where(allowed[None], 1 / (norms + 1e-20), 0)
@@ -52,13 +54,13 @@ def find_disturbances(
 
     def remove(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
         errors, found = state
-        overlap = jnp.einsum("ks,kst->kt", errors, signatures, precision="highest")
+        overlap = jnp.hstack(models.overlaps(errors))
         gains = overlap**2 * reciprocal
         squares = jnp.sum(errors**2, axis=1)
         left = jnp.maximum(squares - jnp.max(gains, axis=1), 1e-5 * squares)
         model = jnp.argmax(models.log_likelihood(left, observed))
         best = jnp.argmax(gains[model])
-        effect = signatures[:, :, best] * inside[None]
+        effect = models.signature(best) * inside[None]
         estimate = overlap[model, best] * reciprocal[model, best]
         rest = (errors[model] - estimate * effect[model]) ** 2
         distance = jnp.abs(time - best.astype(jnp.int32) % size).astype(dtype)

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jbf.core.continuous.mixture import Mixture
 from jbf.core.draws import noise_ratio, paired_normals
+from jbf.core.running import running_sum
 from jbf.models.auto.mixture.factor import Factor
 from jbf.models.auto.mixture.gate import GateOutputs
 from jbf.models.auto.mixture.posterior import MixturePosterior
@@ -109,7 +110,7 @@ def look_ahead(factor: Factor, posterior: MixturePosterior) -> tuple[Prospect, R
     latest = jnp.clip(components.length, 0, factor.upper.shape[1] - 1)
     start = (jnp.zeros_like(latest), latest, latest)
     column = jax.lax.dynamic_slice(factor.upper, start, (len(factor.upper), 1, len(steps)))[:, 0]
-    return prospect, Responses(jnp.cumsum(column, axis=1), posterior.weight)
+    return prospect, Responses(running_sum(column, column.dtype), posterior.weight)
 
 
 def correlated_normals(

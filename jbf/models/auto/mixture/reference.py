@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jbf.models.auto.mixture.factor import LEAD, factorise
 from jbf.models.auto.mixture.kernels import PARAMETERS, autocovariance
@@ -39,17 +39,26 @@ class References(NamedTuple):
 
     step: Float[Array, "model time time"]
     """Row t holds the innovations of a history that is 0 before t and 1 from then on."""
-    signatures: Float[Array, "model time 2*time"]
-    """The rows of `pulse` and then of `step` as columns, in which form XLA multiplies faster."""
+    transposed: Float[Array, "model time time"]
+    """`step` with its rows as columns, in which form XLA multiplies faster."""
     energy: Float[Array, "time model 2*time"]
-    """Each signature's sum of squares up to each time."""
+    """Each `signature`'s sum of squares up to each time."""
     log_scale: Float[Array, "model time"]
     """The log standard deviation of each one-step error. The first value has none."""
 
-    @property
-    def pulse(self) -> Float[Array, "model time time"]:
-        """As `step`, for a history that is 1 at t alone."""
-        return jnp.swapaxes(self.signatures[:, :, : self.step.shape[1]], 1, 2)
+    def signature(self, index: Int[Array, ""]) -> Float[Array, "model time"]:
+        """The innovations of a pulse at `index` or, from `time` on, of a step at index − time."""
+        size = self.step.shape[1]
+        at = index % size
+        following = self.step[:, jnp.minimum(at + 1, size - 1)] * (index < size - 1)
+        return self.step[:, at] - following
+
+    def overlaps(
+        self, innovations: Float[Array, "model time"]
+    ) -> tuple[Float[Array, "model time"], Float[Array, "model time"]]:
+        """Their products with the `signature` of each pulse, and of each step."""
+        steps = jnp.einsum("ks,kst->kt", innovations, self.transposed, precision="highest")
+        return _pulses(steps), steps
 
     def whiten(
         self, values: Float[Array, "#model time"], inside: Bool[Array, " time"]
@@ -77,10 +86,15 @@ def references(seasons: Seasons, length: int, dtype: jnp.dtype) -> References:
     time = length - 1
     factor = factorise(autocovariance(parameters, seasons, time + LEAD).total, time)
     step = jnp.pad(factor.whitener, ((0, 0), (1, 0), (1, 0)))
-    pulse = -jnp.diff(step, axis=1, append=jnp.zeros_like(step[:, :1]))
-    signatures = jnp.swapaxes(jnp.concatenate([pulse, step], axis=1), 1, 2)
+    transposed = jnp.swapaxes(step, 1, 2)
+    signatures = jnp.concatenate([_pulses(transposed), transposed], axis=2)
     energy = jnp.cumsum(jnp.swapaxes(signatures, 0, 1) ** 2, axis=0)
-    return References(step, signatures, energy, jnp.pad(jnp.log(factor.scale), ((0, 0), (1, 0))))
+    return References(step, transposed, energy, jnp.pad(jnp.log(factor.scale), ((0, 0), (1, 0))))
+
+
+def _pulses(steps: Float[Array, "*row time"]) -> Float[Array, "*row time"]:
+    """A pulse is a step, less the next one."""
+    return -jnp.diff(steps, append=jnp.zeros_like(steps[..., :1]))
 
 
 def interpolate(
@@ -113,7 +127,7 @@ def bridge(
     free = (inside & ~observed)[None]
 
     def descent(innovations: Array) -> Array:
-        return -jnp.einsum("ks,kts->kt", innovations, models.pulse, precision="highest") * free
+        return -models.overlaps(innovations)[0] * free
 
     def norm(rows: Array) -> Array:
         return jnp.sum(rows**2, axis=1, keepdims=True)

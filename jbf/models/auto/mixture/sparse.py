@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jbf.core.running import running_sum
 from jbf.models.auto.mixture.screen import History
 
 _MEMORY = 16.0  # In observed values.
@@ -28,7 +29,7 @@ def hidden_spread(history: History, steps: Float[Array, " step"]) -> Float[Array
     change = values[1:] - values[jnp.maximum(before, 0)]
 
     count = jnp.maximum(jnp.sum(paired), 1)
-    weight = paired * jnp.exp((jnp.cumsum(paired) - count) / _MEMORY)
+    weight = paired * jnp.exp((running_sum(paired, dtype) - count) / _MEMORY)
     weight /= jnp.maximum(jnp.sum(weight), 1)
     # Shrunk, since one change cannot show that it was all drift.
     drift = (1 - 1 / count) * jnp.sum(weight * change) / jnp.maximum(jnp.sum(weight * span), 1)

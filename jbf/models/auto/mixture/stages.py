@@ -104,9 +104,11 @@ def predictive(
 ) -> MixturePredictive:
     """The components' forecasts, with the regressors and a long season put back."""
     history = fitted.mixture.history
-    ahead = run(Stage(look_ahead), bank.factor, fitted.mixture)
+    ahead = run(Stage(look_ahead, narrow=True), bank.factor, fitted.mixture)
     taken_out = history.regression, fitted.profile, (fitted.start, history.length)
-    return run(Stage(_predictive), None, *ahead, *taken_out, future._replace(dates=None))
+    return run(
+        Stage(_predictive, narrow=True), None, *ahead, *taken_out, future._replace(dates=None)
+    )
 
 
 def statistics(bank: Bank, season: int, fitted: WindowPosterior) -> dict[str, Float[Array, ""]]:

@@ -31,7 +31,7 @@ def test_the_filter_is_generalised_least_squares_across_gaps(setting):
 
     whole = covariance(*setting, size + ahead)
     precision = np.linalg.inv(whole[np.ix_(seen, seen)])
-    whitened = np.asarray(misses[:, 0]) * np.sqrt(weight[:, None] / np.asarray(variance))
+    whitened = np.asarray(misses[..., 0]) * np.sqrt(weight[:, None] / np.asarray(variance))
     np.testing.assert_allclose(
         whitened.T @ whitened, table[seen].T @ precision @ table[seen], atol=1e-4
     )

@@ -46,7 +46,7 @@ def test_gaps_are_put_at_their_conditional_means():
     values, observed = seasonal(0), ~np.isin(TIME, [5, 20, 21, 22, 40, 62])
     start = np.interp(TIME, TIME[observed], values[observed])
     bridged, innovations = jax.jit(bridge)(models(), start, observed, TIME >= 0)
-    for model, pulse in enumerate(np.asarray(models().pulse)):
+    for model, pulse in enumerate(-np.diff(models().step, axis=1, append=0)):
         precision = pulse @ pulse.T
         pull = precision[~observed][:, observed] @ values[observed]
         expected = -np.linalg.solve(precision[~observed][:, ~observed], pull)
