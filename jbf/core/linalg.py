@@ -139,7 +139,7 @@ def large_inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"
     scale = jax.lax.rsqrt(jnp.diag(matrix))
     scale = jnp.outer(scale, scale)
     order = jnp.arange(size + spare, dtype=jnp.int32)
-    table = jnp.where(order[:, None] == order[None], 1, jnp.pad(matrix * scale, (0, spare)))
+    table = jnp.eye(len(order), dtype=matrix.dtype).at[:size, :size].set(matrix * scale)
 
     def sweep_one(pivots: Array, at: Array) -> tuple[Array, None]:
         row = pivots[at] - (order[:_BLOCK] == at)

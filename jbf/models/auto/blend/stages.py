@@ -36,7 +36,7 @@ from jbf.models.stages import INLINE, Runner, Stage, Steps
 
 _LEAST_SHARE = 0.85
 _BATCH = 16
-_CACHED = 2**20  # Numbers.
+_CACHED = 2**22  # Numbers.
 
 
 class BlendPosterior(NamedTuple):

@@ -5,6 +5,7 @@ by evidence, and then judges the error model, the shocks and the weights by what
 weights are those of a Student-t noise (Lange, Little and Taylor, 1989).
 """
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -161,12 +162,12 @@ def _judge(
     weight = jnp.where(weight > 0, weight, 1) * counted
     misses, spread, state = run_filter(Errors.grid(dtype), residuals.T, weight, jnp.argmax(seen))
     count = jnp.maximum(jnp.sum(counted, dtype=dtype), 1)
-    share = (counted / count)[:, None]
-    size = jnp.sum(jnp.abs(misses) * (share * jax.lax.rsqrt(spread))[:, None], axis=0) + _EXACT
+    mean = functools.partial(jnp.tensordot, counted / count, axes=1, precision="highest")
+    size = mean(jnp.abs(misses) * jax.lax.rsqrt(spread)[:, None]) + _EXACT
     # Laplace's likelihood, which an outlier sways less than the normal one.
-    loss = jnp.sum(preference[:, None] * jnp.log(size), 0) + jnp.sum(share * jnp.log(spread), 0) / 2
+    loss = jnp.sum(preference[:, None] * jnp.log(size), 0) + mean(jnp.log(spread)) / 2
     chosen = jax.nn.softmax(numbers["setting"] - jnp.exp(numbers["temper"]) * count**0.75 * loss)
-    misses = jnp.sum(misses * chosen[None, None], axis=2).T
+    misses = jnp.matmul(misses, chosen, precision="highest").T
     filled = jnp.where((seen & ~shocks)[None], residuals, residuals - misses)
     misses *= counted[None]
 
