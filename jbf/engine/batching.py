@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
@@ -20,6 +20,7 @@ from jbf.engine.chunk_stages import ChunkStages
 from jbf.engine.device import Device
 from jbf.engine.progress import progress
 from jbf.engine.staging import ChunkRunner, rehearsal, rehearsing
+from jbf.models.laws import StepLaw
 from jbf.models.protocol import Model
 from jbf.models.stages import HasStages
 
@@ -30,6 +31,7 @@ _BRIEF_VALUES = 2**16
 _FEW, _LARGE = 64, 512  # Series in a panel.
 _ALONE = 16  # So few series take one staged program at a time, whatever their number.
 _preparing = threading.Lock()
+_rehearsed: set[int] = set()
 
 
 class Workload(Protocol):
@@ -95,22 +97,32 @@ class Chunk:
         each = self.workload.device.spread(each)
         if self._runner is None:
             return self.call(programs.run, task, *self.arguments, self.known, *each)
-        if self._leads:
+        if self._leads and _is_new(task, self._shape):
             with rehearsal():
                 results = self._in_stages(task, self._prepare.__wrapped__(), each)
                 if task is programs.marginals:  # A quantile is nearly always asked for next.
-                    self.call(programs.quantile, results, self.workload.device.cast(0.5))
+                    self.quantile(results, 0.5)
         return self._in_stages(task, self.arguments, each)
 
     def call(self, program: Any, *arguments: Any) -> Any:
         """One of the `programs`, compiled to suit the device and the amount of work."""
         device, windowed = self.workload.device, bool(self.workload.model.window)
         compiled = programs.compiled(program, device, brief=self.brief, windowed=windowed)
-        compiled = compiled.start if rehearsing.get() else compiled
-        is_padded = self._runner is not None and self.horizon == buckets.USUAL_HORIZON
-        if is_padded and program is programs.quantile and isinstance(arguments[0], Mixture):
-            return self._search_by_steps(compiled, *arguments)
-        return compiled(*arguments)
+        return compiled.start(*arguments) if rehearsing.get() else compiled(*arguments)
+
+    def quantile(self, laws: StepLaw, probability: float) -> Any:
+        """Of each series at each step. In stages, no search is spent on steps of padding."""
+        level = self.workload.device.cast(probability)
+        if self._runner is None or not isinstance(laws, Mixture):
+            return self.call(programs.quantile, laws, level)
+        if self.horizon != buckets.USUAL_HORIZON:
+            return self.call(programs.search, laws, level)
+
+        def block(_: Any, own: dict[str, Any]) -> Any:
+            return self.call(programs.search, laws._replace(**own), level)
+
+        stepwise = {"loc": laws.loc, "scale": laws.scale, "origin": laws.origin}
+        return self._runner.by_steps(block, self.horizon, stepwise)
 
     def fetch(self, results: Any) -> Any:
         """Results on the host, without the padding."""
@@ -127,15 +139,13 @@ class Chunk:
         """The series' posteriors or, under a model with a window, their values."""
         return self.workload.device.spread(self.workload.known(self.padded, self.length))
 
-    def _search_by_steps(self, quantile: Any, laws: Mixture, probability: Any) -> Any:
-        """A mixture's quantile takes a search, which steps that are only padding can do without."""
+    @property
+    def _shape(self) -> Hashable:
+        """What decides the programs of a task, but for the prior."""
         assert self._runner is not None
-
-        def block(_: Any, own: dict[str, Any]) -> Any:
-            return quantile(laws._replace(**own), probability)
-
-        stepwise = {"loc": laws.loc, "scale": laws.scale, "origin": laws.origin}
-        return self._runner.by_steps(block, self.horizon, stepwise)
+        model, treatment = self.workload.model, self.workload.treatments[self.rows[0]]
+        sizes = len(self.padded), self.length, self.horizon, self.brief, self._runner.narrows
+        return jax.tree.structure(model), treatment, self.workload.device, sizes
 
     def _in_stages(self, task: programs.Task, arguments: tuple[Any, Any], each: Any) -> Any:
         assert self._runner is not None
@@ -212,6 +222,13 @@ def stack(pieces: Sequence[tuple[PerSeries, Any]], count: int) -> Any:
 def take(tree: Any, rows: PerSeries) -> Any:
     """Some series of a stacked pytree."""
     return jax.tree.map(lambda leaf: leaf[rows], tree)
+
+
+def _is_new(*work: Hashable) -> bool:
+    """Whether this work is met for the first time. A wrong answer costs only time."""
+    is_new = hash(work) not in _rehearsed
+    _rehearsed.add(hash(work))
+    return is_new
 
 
 def _on_host(tree: Any) -> Any:

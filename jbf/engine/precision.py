@@ -1,5 +1,6 @@
 """Converts a stage's arguments between float64 and float32, and the large shared ones only once."""
 
+import math
 import weakref
 from typing import Any
 
@@ -9,7 +10,7 @@ from jax.typing import DTypeLike
 
 from jbf.models.series import Dates
 
-_LARGE = 2**18  # Bytes.
+_SMALL, _LARGE = 2**15, 2**18  # Bytes.
 _ALIGNMENT = 64  # XLA reads an array in place if it starts at such an address, and else copies it.
 
 _twins: dict[int, np.ndarray] = {}
@@ -35,7 +36,9 @@ def converted(tree: Any, dtype: DTypeLike) -> Any:
 
 def empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """As `np.empty`, at an address where a program can read it in place."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < _SMALL:
+        return np.empty(shape, dtype)
     memory = np.empty(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
     return memory[start : start + size].view(dtype).reshape(shape)
@@ -43,8 +46,6 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 def _aligned(array: Any, dtype: DTypeLike) -> np.ndarray:
     with np.errstate(over="ignore"):
-        if array.nbytes < _LARGE:
-            return array.astype(dtype)
         result = empty(array.shape, dtype)
         result[...] = array
     return result

@@ -1,6 +1,7 @@
 """The compiled programs. Each task is written for one series, and batched here, once."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,8 @@ from jbf.models.laws import HasMoments, HasQuickSampler, Predictive, StepLaw
 from jbf.models.protocol import Model, Posterior
 from jbf.models.series import Future, Series
 from jbf.models.stages import Stage
+
+_SEARCHES = 8
 
 Task = Callable[..., Any]
 """A hashable function of a model, its prepared prior, a posterior, and one series' arguments."""
@@ -163,6 +166,13 @@ def quantile(laws: StepLaw, probability: Float[Array, ""]) -> Float[Array, "seri
 
 
 @jax.jit
+def search(laws: StepLaw, probability: Float[Array, ""]) -> Float[Array, "series horizon"]:
+    """As `quantile`, a few series at a time, since all wait for the slowest search among them."""
+    size = math.gcd(len(jax.tree.leaves(laws)[0]), _SEARCHES)
+    return jax.lax.map(lambda law: law.quantile(probability, jnp.float32), laws, batch_size=size)
+
+
+@jax.jit
 def quantile_per_series(laws: StepLaw, probabilities: Float[Array, " series"]) -> Array:
     """As `quantile`, with a probability for each series."""
     return jax.vmap(lambda law, p: law.quantile(p, search_dtype=jnp.float32))(laws, probabilities)
@@ -195,6 +205,7 @@ _SIGNATURES = {
     each_case: ((0,), (1,)),
     estimate: ((), (0, 1)),
     quantile: ((), (1,)),
+    search: ((), (1,)),
     quantile_per_series: ((), ()),
     evaluate: ((), ()),
     cdfs: ((), ()),

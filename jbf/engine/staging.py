@@ -92,12 +92,14 @@ class ChunkRunner(Runner):
             shape = parts[0].shape
             if rehearsing.get():
                 return _zeros((*shape[:axis], size, *shape[axis + 1 :]), parts[0].dtype)
-            before = (slice(None),) * axis
-            lacking = max(size - sum(part.shape[axis] for part in parts), 0)
-            spare = np.broadcast_to(
-                parts[-1][*before, -1:], (*shape[:axis], lacking, *shape[axis + 1 :])
-            )
-            return np.concatenate([*parts, spare], axis)[*before, :size]
+            whole = precision.empty((*shape[:axis], size, *shape[axis + 1 :]), parts[0].dtype)
+            rows, filled = whole.swapaxes(0, axis), 0
+            for part in parts:
+                part = np.asarray(part).swapaxes(0, axis)[: size - filled]
+                rows[filled : filled + len(part)] = part
+                filled += len(part)
+            rows[filled:] = rows[filled - 1]
+            return whole
 
         return jax.tree.map(join, *blocks)
 

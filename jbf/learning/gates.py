@@ -19,8 +19,9 @@ from jaxtyping import Array, Bool, Float, Int
 from jbf.learning import objectives
 from jbf.learning.descent import Schedule
 from jbf.learning.objectives import Case, Objective
+from jbf.models.abilities import Gated
 from jbf.models.laws import StepLaw, Support
-from jbf.models.protocol import Gated, Prior
+from jbf.models.protocol import Prior
 
 Weights = dict[str, Any]
 

@@ -7,7 +7,7 @@ them, and they follow the dtype of the series. A posterior is any pytree of arra
 import dataclasses
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Self
 
 import chex
 import jax.numpy as jnp
@@ -21,7 +21,6 @@ from jbf.models.histories import Histories
 from jbf.models.laws import Predictive, StepLaw, Support
 from jbf.models.series import DesignLayout, Future, Series
 from jbf.models.spec import Spec
-from jbf.models.stages import INLINE, Runner
 
 Posterior = Any
 
@@ -289,57 +288,6 @@ class Model(Spec):
     def attribution(self, prior: Any, posterior: Posterior, timeline: Timeline) -> Attribution:
         """The effects of seasons, holidays and regressors. By default, all is level."""
         return Attribution.none(timeline)
-
-
-@runtime_checkable
-class HasWeights(Protocol):
-    """A model that is a mixture, whose plot shows weights in place of parameters."""
-
-    def weights(
-        self, prior: Any, posterior: Posterior
-    ) -> tuple[Float[Array, " component"], Float[Array, " component"]]:
-        """The components' weights before and after the data."""
-
-
-@runtime_checkable
-class CanPool(Protocol):
-    """A model that learns in closed form what a panel's series share, if it `reads_dates`."""
-
-    def for_pooling(self) -> Model:
-        """The model under which the series give their statistics."""
-
-    def pooling_statistics(self, prior: Any, posterior: Posterior) -> chex.ArrayTree:
-        """What one series adds. The sums over any split of a panel add up to the whole's.
-
-        None adds nothing. Statistics of different types add up apart, and are `pooled` in turn.
-        """
-
-    def pooled(self, prior: Prior, sums: chex.ArrayTree, run: Runner = INLINE) -> Prior:
-        """The prior that the sums of `pooling_statistics` give, on the host, in float64."""
-
-
-class Gated(Protocol):
-    """One series' forecast up to the network that ends it, as a pytree of arrays."""
-
-    def weights(self, prior: Any) -> dict[str, Any]:
-        """The network's arrays in a prior."""
-
-    def with_weights(self, prior: Any, weights: dict[str, Any]) -> Prior:
-        """The prior with others in their place."""
-
-    def law(self, weights: Mapping[str, Array]) -> StepLaw:
-        """The law of each step, with no shift."""
-
-
-@runtime_checkable
-class HasGates(CanPool, Protocol):
-    """A model whose costly work ends in a small network, if it `reads_dates`."""
-
-    def laid_out(self, prior: Prior) -> Prior:
-        """The same prior, in a form that all pools of one design share, and so one program."""
-
-    def gated(self, prior: Any, posterior: Posterior, future: Future) -> Gated:
-        """All of the forecast that does not depend on that network."""
 
 
 def implements(model: Model, method: Callable[..., Any]) -> bool:

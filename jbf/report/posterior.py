@@ -12,7 +12,8 @@ from jbf.api.fit import Fit, fit_state
 from jbf.data.notes import label
 from jbf.engine.batching import Chunk, map_chunks
 from jbf.errors import JbfError
-from jbf.models.protocol import HasWeights, Model, Posterior, has_known_variance
+from jbf.models.abilities import HasWeights
+from jbf.models.protocol import Model, Posterior, has_known_variance
 from jbf.report import canvas
 from jbf.report.selection import chosen_rows
 

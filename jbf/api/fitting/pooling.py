@@ -14,7 +14,8 @@ from jbf.engine import programs
 from jbf.engine.batching import Chunk, each_chunk
 from jbf.engine.device import Device
 from jbf.engine.staging import ChunkRunner
-from jbf.models.protocol import CanPool, Model, Prior
+from jbf.models.abilities import CanPool
+from jbf.models.protocol import Model, Prior
 
 
 class Pool(NamedTuple):

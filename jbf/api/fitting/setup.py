@@ -23,9 +23,9 @@ from jbf.engine.device import Device
 from jbf.engine.staging import ChunkRunner
 from jbf.errors import JbfError, whole
 from jbf.models import registry
+from jbf.models.abilities import CanPool
 from jbf.models.priors import About, Jeffreys
 from jbf.models.protocol import (
-    CanPool,
     Inference,
     Model,
     Prior,

@@ -19,7 +19,9 @@ from jbf.errors import JbfError
 from jbf.models.laws import HasMean
 from jbf.models.series import Future
 
-_FAR = 1e15
+FAR = 1e15
+"""Values on a model's scale are held within it, which float32 can still square."""
+
 _BLOCK = 2**16
 _ROUGH_BATCH = 8
 _LEAST_MASS = 1e-4  # Below this, a difference of two CDFs has too few digits in float32.
@@ -49,8 +51,8 @@ class ModelLaw(PanelLaw):
         levels, order = np.unique(wanted, return_inverse=True)
 
         def work(chunk: Chunk) -> Any:
-            laws, cast = self._laws(chunk), self.state.setup.device.cast
-            solved = [chunk.call(programs.quantile, laws, cast(level)) for level in levels]
+            laws = self._laws(chunk)
+            solved = [chunk.quantile(laws, level) for level in levels]
             seen = np.stack([self._pick(chunk, result) for result in solved], axis=-1, dtype=float)
             # Rounding must not cross two quantiles that are closer than it.
             seen = np.maximum.accumulate(seen, axis=-1)[..., order]
@@ -198,7 +200,7 @@ class ModelLaw(PanelLaw):
             columns, at = self._columns(chunk.rows[own]), np.zeros((size, chunk.horizon))
 
             def cdf(values: Steps) -> Steps:
-                np.put_along_axis(at, columns, np.clip(values, -_FAR, _FAR), axis=1)
+                np.put_along_axis(at, columns, np.clip(values, -FAR, FAR), axis=1)
                 found = chunk.call(programs.evaluate, some, device.spread(at))[0]
                 return np.take_along_axis(np.asarray(found, float), columns, axis=1)
 
@@ -277,7 +279,7 @@ class ModelLaw(PanelLaw):
             on_low, on_high = (own == low) & ~(counted & (low == 0)), own == high
             seen = padded.seen(own + whole * (0.5 * on_low - 0.5 * on_high), self._periods)
             at = np.zeros((len(chunk.padded), chunk.horizon))
-            seen = np.clip(np.nan_to_num(seen), -_FAR, _FAR)
+            seen = np.clip(np.nan_to_num(seen), -FAR, FAR)
             np.put_along_axis(at, self._columns(chunk.padded), seen, axis=1)
             results = chunk.call(
                 programs.evaluate, self._laws(chunk), self.state.setup.device.spread(at)

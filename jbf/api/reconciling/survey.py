@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jbf.api.fitting.state import FitState
-from jbf.api.forecasting.model_law import ModelLaw
+from jbf.api.forecasting.model_law import FAR, ModelLaw
 from jbf.api.reconciling.persistence import Memory
 from jbf.api.reconciling.tables import PROBABILITIES, Tables
 from jbf.engine import programs
@@ -17,7 +17,6 @@ PAST = 128
 """How many periods' errors show how the series move together."""
 
 _PATHS = 512
-_FAR = 1e15
 
 
 class Survey(NamedTuple):
@@ -68,8 +67,7 @@ def _columns(law: ModelLaw, rows: PerSeries) -> np.ndarray:
 
 def _quantiles(law: ModelLaw, chunk: Chunk, laws: Any) -> np.ndarray:
     """At `PROBABILITIES`, as the model sees them."""
-    cast = law.state.device.cast
-    solved = chunk.fetch([chunk.call(programs.quantile, laws, cast(p)) for p in PROBABILITIES])
+    solved = chunk.fetch([chunk.quantile(laws, p) for p in PROBABILITIES])
     seen = np.stack(solved, axis=-1, dtype=float)
     seen = np.take_along_axis(seen, _columns(law, chunk.rows)[..., None], axis=1)
     return np.maximum.accumulate(seen, axis=-1)
@@ -81,7 +79,7 @@ def _tables(law: ModelLaw, chunk: Chunk, laws: Any, seen: np.ndarray, whole: np.
     def cdf(values: Float[np.ndarray, "row step knot"]) -> np.ndarray:
         at = np.zeros((len(chunk.padded), values.shape[2], chunk.horizon))
         own = np.nan_to_num(readout.seen(values.swapaxes(1, 2) + 0.5 * whole[:, None, None]))
-        np.put_along_axis(at[: len(own)], columns[:, None], np.clip(own, -_FAR, _FAR), axis=2)
+        np.put_along_axis(at[: len(own)], columns[:, None], np.clip(own, -FAR, FAR), axis=2)
         found = chunk.fetch(chunk.call(programs.cdfs, laws, law.state.device.spread(at)))
         return np.clip(np.take_along_axis(found, columns[:, None], axis=2), 0, 1).swapaxes(1, 2)
 

@@ -16,7 +16,7 @@ from jbf.errors import JbfError
 from jbf.learning import descent, objectives
 from jbf.learning.descent import Problem, Schedule
 from jbf.learning.objectives import Case, Objective
-from jbf.models.protocol import HasGates
+from jbf.models.abilities import HasGates
 
 _LARGE = 2000
 """A prior with more numbers than this was learned already, and could be bent to fit any noise."""

@@ -23,7 +23,8 @@ from jbf.engine.progress import progress
 from jbf.engine.staging import ChunkRunner
 from jbf.learning.gates import Part
 from jbf.learning.objectives import Case
-from jbf.models.protocol import HasGates, Model, Posterior, Prior
+from jbf.models.abilities import HasGates
+from jbf.models.protocol import Model, Posterior, Prior
 from jbf.models.series import Future
 from jbf.models.stages import Stage
 

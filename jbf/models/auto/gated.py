@@ -1,6 +1,6 @@
 """Each treatment's forecast up to its gate, which `tune` computes once and then finishes often.
 
-These meet `jbf.models.protocol.Gated`.
+These meet `jbf.models.abilities.Gated`.
 """
 
 from collections.abc import Mapping

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jbf.errors import JbfError
+from jbf.models.abilities import Gated
 from jbf.models.attribution import Attribution, Causes, Timeline
 from jbf.models.auto import treatments
 from jbf.models.auto.blended import Blended
@@ -28,7 +29,7 @@ from jbf.models.auto.treatments import Treatment
 from jbf.models.auto.zeros import ZeroTally, describe_zeros
 from jbf.models.histories import Histories
 from jbf.models.laws import Predictive
-from jbf.models.protocol import Gated, Model, Posterior, Prior, Triage
+from jbf.models.protocol import Model, Posterior, Prior, Triage
 from jbf.models.series import Future, Series, in_dtype_of
 from jbf.models.spec import option
 from jbf.models.stages import INLINE, Runner

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jbf.models.abilities import Gated
 from jbf.models.auto.blended import Blended
 from jbf.models.auto.counted import Counted
 from jbf.models.auto.counts import are_countable, count_kinds
@@ -20,7 +21,7 @@ from jbf.models.auto.prior import Trained
 from jbf.models.auto.zeros.reading import RARE_RETURNS
 from jbf.models.histories import Histories
 from jbf.models.laws import Predictive, Support
-from jbf.models.protocol import Finding, Gated, Model, Triage
+from jbf.models.protocol import Finding, Model, Triage
 from jbf.models.series import Future, Series
 from jbf.models.stages import INLINE, Runner
 

@@ -5,7 +5,7 @@ import numpy as np
 from jbf.api.fitting.hints.sample import Sample, mean_of_known
 from jbf.api.fitting.state import FitState, counts_of
 from jbf.data import Note
-from jbf.models.protocol import CanPool
+from jbf.models.abilities import CanPool
 
 _FEWEST_SERIES, _LEAST_SHARE = 10, 0.2  # Of the short ones.
 _SHORT_VALUES, _SHORT_CYCLES = 60, 3

@@ -121,7 +121,7 @@ class Blender:
 
         def curve(block: Steps, own: Step) -> QuantileCurve:
             views = run.stacked(Stage(view_quantiles, batch=_BATCH, narrow=True), block, prospects)
-            return run(Stage(_curve, batch=_BATCH, light=True), self.gate, setting, own, views)
+            return run(Stage(_curve, batch=_BATCH), self.gate, setting, own, views)
 
         return run.by_steps(curve, future.horizon, steps), response
 
@@ -139,10 +139,7 @@ class Blender:
         effects, (mixtures, anchor) = posterior
         stage = Stage(look_ahead, batch=_BATCH, narrow=True)
         prospects, responses = run.stacked(stage, self.factors.bank.factor, mixtures)
-        # The regression on lags is the one part of it that takes time.
-        stage = Stage(
-            _ahead, (self.rhythm, self.slot_sizes), _BATCH, not self.rhythm.has_lags, narrow=True
-        )
+        stage = Stage(_ahead, (self.rhythm, self.slot_sizes), _BATCH, narrow=True)
         return prospects, run(stage, self.effects, effects, anchor, responses, future, steps)
 
 
