@@ -22,7 +22,9 @@ def resolve(config: Config, setup: Setup, horizon: int) -> dict[str, Any]:
     if not config.has("prior") and setup.prior.kind in keys.kinds("prior"):
         tree["prior"] = {"kind": setup.prior.kind} | _fields(setup.prior)
     tree["forecast"] = {name: tree["forecast"][name] for name in _SCORED_BY} | {"horizon": horizon}
-    tree["device"] |= {"platform": setup.device.platform, "dtype": setup.device.dtype}
+    tree["device"]["platform"] = setup.device.platform
+    if not (setup.device.may_narrow and setup.device.is_one_cpu and setup.bound.reads_dates):
+        tree["device"]["dtype"] = setup.device.dtype  # Otherwise naming it would change the run.
     tree["limits"] = config.values("limits")
     return tree
 

@@ -13,7 +13,6 @@ use JAX's. The algorithms are in Golub and Van Loan, Matrix Computations, chapte
 | A root of a covariance that may be singular | `semidefinite_root` |
 """
 
-import chex
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
@@ -24,7 +23,7 @@ _BLOCK = 16
 
 def solve(matrix: Float[Array, "size size"], right: Float[Array, " size"]) -> Float[Array, " size"]:
     """A⁻¹b, by Gauss-Jordan elimination with partial pivoting. Its gradient is one more solve."""
-    chex.assert_shape(matrix, (len(right), len(right)))
+    _check_square(matrix, len(right))
     if not len(right):
         return right
 
@@ -44,7 +43,7 @@ def inverse_and_log_det(
     matrix: Float[Array, "size size"],
 ) -> tuple[Float[Array, "size size"], Float[Array, ""]]:
     """A⁻¹ and log det A. A must be positive definite, and so needs no pivoting."""
-    chex.assert_shape(matrix, (len(matrix), len(matrix)))
+    _check_square(matrix, len(matrix))
     if not len(matrix):
         return matrix, jnp.zeros((), matrix.dtype)
     inverse, _, pivots = _gauss_jordan(jnp.asarray(matrix), pivoting=False)
@@ -56,7 +55,6 @@ def triangularise(table: Float[Array, "row column"]) -> Float[Array, "column col
 
     Its R is as stable as Householder's (Björck), and its gradient stays finite when a column is 0.
     """
-    chex.assert_rank(table, 2)
     order = jnp.arange(table.shape[1], dtype=jnp.int32)
 
     def eliminate(columns: Array, index: Array) -> tuple[Array, Array]:
@@ -73,7 +71,7 @@ def solve_upper(
     upper: Float[Array, "size size"], right: Float[Array, "size ..."], *, transposed: bool = False
 ) -> Float[Array, "size ..."]:
     """U⁻¹b, or U⁻ᵀb if `transposed`, for an upper triangular U, by substitution."""
-    chex.assert_shape(upper, (len(right), len(right)))
+    _check_square(upper, len(right))
     if not len(upper):
         return right
     upper, right = jnp.asarray(upper), jnp.asarray(right, jnp.result_type(upper, right))
@@ -100,6 +98,11 @@ def semidefinite_root(
         return jnp.where(jnp.outer(open_, open_), rest - jnp.outer(column, column), 0), column
 
     return jax.lax.scan(step, matrix, length=len(matrix))[1].T
+
+
+def _check_square(matrix: Array, size: int) -> None:
+    """Not by chex, whose import would add a tenth of a second to every forecast."""
+    assert matrix.shape == (size, size), f"The shape is {matrix.shape}, not {(size, size)}."
 
 
 def _gauss_jordan(

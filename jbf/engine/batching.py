@@ -3,157 +3,26 @@
 import contextlib
 import dataclasses
 import functools
-import threading
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Int
 
-from jbf.core.continuous.mixture import Mixture
-from jbf.engine import buckets, programs
-from jbf.engine.chunk_stages import ChunkStages
-from jbf.engine.device import Device
+from jbf.engine import buckets
+from jbf.engine.chunk import Chunk, PerSeries, Workload
 from jbf.engine.progress import progress
-from jbf.engine.staging import ChunkRunner, rehearsal, rehearsing
-from jbf.models.laws import StepLaw
-from jbf.models.protocol import Model
+from jbf.engine.staging import ChunkRunner
 from jbf.models.stages import HasStages
-
-PerSeries = Int[np.ndarray, " series"]
 
 _BRIEF = 2**23
 _BRIEF_VALUES = 2**16
+_NARROW_VALUES = 2**15  # On fewer, float32 would save a tenth of a second at most.
 _FEW, _LARGE = 64, 512  # Series in a panel.
 _ALONE = 16  # So few series take one staged program at a time, whatever their number.
-_preparing = threading.Lock()
-_rehearsed: set[int] = set()
-
-
-class Workload(Protocol):
-    """What batching needs to know of a panel under a model."""
-
-    @property
-    def device(self) -> Device:
-        """Where the work runs."""
-
-    @property
-    def model(self) -> Model:
-        """The model, bound to the data."""
-
-    @property
-    def observed(self) -> PerSeries:
-        """How many values each series has had."""
-
-    @property
-    def lengths(self) -> PerSeries:
-        """How many periods of each series the model can read."""
-
-    @property
-    def treatments(self) -> PerSeries:
-        """The model's treatment of each series."""
-
-    @property
-    def delicate(self) -> Bool[np.ndarray, " series"] | bool:
-        """As in `Triage`."""
-
-    def arguments(self, length: int, horizon: int, model: Model) -> tuple[Model, Any]:
-        """The model and the prepared prior, which all chunks of one shape share."""
-
-    def known(self, rows: PerSeries, length: int) -> Any:
-        """Some series' posteriors or, under a model with a window, their values."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Chunk:
-    """Some series, padded in number by repeating the last, and in time to `length`."""
-
-    workload: Workload
-    rows: PerSeries
-    padded: PerSeries
-    length: int
-    horizon: int
-    brief: bool
-    """Whether all the work of this shape takes less time than optimising its program would."""
-    _prepare: Any
-    """The cached function that makes the `arguments`."""
-    _runner: ChunkRunner | None
-    """For a model that runs in stages here."""
-    _leads: bool
-    """Whether it is the first of its shape, whose programs may have to compile."""
-
-    @property
-    def arguments(self) -> tuple[Any, Any]:
-        """The model and the prepared prior, made once for all chunks of this shape."""
-        with _preparing:
-            return self._prepare()
-
-    def run(self, task: programs.Task, *each: Any) -> Any:
-        """The task on each padded series. `each` has their arguments; results stay on device."""
-        each = self.workload.device.spread(each)
-        if self._runner is None:
-            return self.call(programs.run, task, *self.arguments, self.known, *each)
-        if self._leads and _is_new(task, self._shape):
-            with rehearsal():
-                results = self._in_stages(task, self._prepare.__wrapped__(), each)
-                if task is programs.marginals:  # A quantile is nearly always asked for next.
-                    self.quantile(results, 0.5)
-        return self._in_stages(task, self.arguments, each)
-
-    def call(self, program: Any, *arguments: Any) -> Any:
-        """One of the `programs`, compiled to suit the device and the amount of work."""
-        device, windowed = self.workload.device, bool(self.workload.model.window)
-        compiled = programs.compiled(program, device, brief=self.brief, windowed=windowed)
-        return compiled.start(*arguments) if rehearsing.get() else compiled(*arguments)
-
-    def quantile(self, laws: StepLaw, probability: float) -> Any:
-        """Of each series at each step. In stages, no search is spent on steps of padding."""
-        level = self.workload.device.cast(probability)
-        if self._runner is None or not isinstance(laws, Mixture):
-            return self.call(programs.quantile, laws, level)
-        if self.horizon != buckets.USUAL_HORIZON:
-            return self.call(programs.search, laws, level)
-
-        def block(_: Any, own: dict[str, Any]) -> Any:
-            return self.call(programs.search, laws._replace(**own), level)
-
-        stepwise = {"loc": laws.loc, "scale": laws.scale, "origin": laws.origin}
-        return self._runner.by_steps(block, self.horizon, stepwise)
-
-    def fetch(self, results: Any) -> Any:
-        """Results on the host, without the padding."""
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[: len(self.rows)], _on_host(results))
-
-    def keep(self, results: Any) -> Any:
-        """Results without the padding, left on an accelerator if that is where they are."""
-        if self.workload.device.platform == "cpu":
-            return self.fetch(results)
-        return jax.tree.map(lambda leaf: leaf[: len(self.rows)], results)
-
-    @functools.cached_property
-    def known(self) -> Any:
-        """The series' posteriors or, under a model with a window, their values."""
-        return self.workload.device.spread(self.workload.known(self.padded, self.length))
-
-    @property
-    def _shape(self) -> Hashable:
-        """What decides the programs of a task, but for the prior."""
-        assert self._runner is not None
-        model, treatment = self.workload.model, self.workload.treatments[self.rows[0]]
-        sizes = len(self.padded), self.length, self.horizon, self.brief, self._runner.narrows
-        return jax.tree.structure(model), treatment, self.workload.device, sizes
-
-    def _in_stages(self, task: programs.Task, arguments: tuple[Any, Any], each: Any) -> Any:
-        assert self._runner is not None
-        key, series = (self.length, self.padded.tobytes()), lambda: _on_host(self.known)
-        stages = ChunkStages(
-            self._runner, self.workload, key, len(self.padded), series, *_on_host(arguments)
-        )
-        return stages.run(task, *_on_host(each))
 
 
 def map_chunks(
@@ -224,15 +93,14 @@ def take(tree: Any, rows: PerSeries) -> Any:
     return jax.tree.map(lambda leaf: leaf[rows], tree)
 
 
-def _is_new(*work: Hashable) -> bool:
-    """Whether this work is met for the first time. A wrong answer costs only time."""
-    is_new = hash(work) not in _rehearsed
-    _rehearsed.add(hash(work))
-    return is_new
+class _Shape(NamedTuple):
+    """What the series of a chunk have in common."""
 
-
-def _on_host(tree: Any) -> Any:
-    return jax.tree.map(lambda x: jax.device_get(x) if isinstance(x, jax.Array) else x, tree)
+    length: int
+    horizon: int
+    nodes: int
+    treatment: int
+    narrows: bool
 
 
 def _chunks(
@@ -241,53 +109,57 @@ def _chunks(
     """In stages, the whole panel decides the shapes, so a part of it runs the same programs."""
     device, bound, total = workload.device, workload.model, len(workload.observed)
     staged = isinstance(bound, HasStages) and device.is_one_cpu
-    wanted = rows
-    rows = np.arange(total) if staged else rows
-    if lengths is None and bound.window:
-        lengths = workload.lengths
-    padded = np.zeros(len(rows), int)
-    if lengths is not None:
-        padded = buckets.lengths(lengths[rows], bound.window)
-    horizons = np.broadcast_to(horizons, total)
-    ahead = buckets.horizons(horizons[rows], cheap=staged and not per_step)
-    nodes = bound.nodes_needed(workload.observed[rows] * (ahead > 0))
-    narrow = np.zeros(len(rows), bool)
-    if staged and device.may_narrow and total > _FEW:
-        narrow |= np.logical_not(workload.delicate)
+    deciding, horizons = np.arange(total) if staged else rows, np.broadcast_to(horizons, total)
     groups, counts = [], Counter[Any]()
-    for key, group in _groups(rows, padded, ahead, nodes, workload.treatments[rows], narrow):
-        length, horizon, points, treatment, narrows = key
-        model = bound.replace(nodes=points, treatment=treatment)
-        sized: Any = model.in_stages(ChunkRunner(device)) if staged else model  # type: ignore[attr-defined]
-        footprint = max(sized.footprint(length, horizon) + per_step * horizon, 1)
+    for shape, group in _shapes(workload, deciding, lengths, horizons, staged, per_step):
+        model = bound.replace(nodes=shape.nodes, treatment=shape.treatment)
+        run = ChunkRunner(device, narrows=shape.narrows)
+        sized: Any = model.in_stages(run) if staged else model  # type: ignore[attr-defined]
+        footprint = max(sized.footprint(*shape[:2]) + per_step * shape.horizon, 1)
         # Treatments of one footprint have most of their stages in common, whatever the horizon.
-        kind = (sized.footprint(length, 0), narrows) if staged else key
+        kind = (sized.footprint(shape.length, 0), shape.narrows) if staged else shape
         counts[kind] += len(group)
-        group = wanted[np.isin(wanted, group)] if staged and len(wanted) < total else group
-        groups.append((group, model, length, horizon, footprint, kind, bool(narrows)))
-    for group, model, length, horizon, footprint, kind, narrows in groups:
-        alike = counts[kind]
+        group = rows[np.isin(rows, group)] if len(rows) < len(deciding) else group
+        groups.append((group, shape, model, footprint, kind))
+    # The small groups go first, so that the many chunks of the large ones keep all threads busy.
+    for group, shape, model, footprint, kind in sorted(groups, key=lambda it: len(it[0])):
+        alike, sizes = counts[kind], shape[:2]
         size = device.chunk(alike, footprint, windowed=bool(bound.window))
         size = 1 if staged and alike <= _ALONE else size
-        prepare = functools.cache(functools.partial(workload.arguments, length, horizon, model))
-        is_small = alike * length < _BRIEF_VALUES if staged else alike * footprint < _BRIEF
-        most = _ALONE if staged and total > _LARGE else _FEW
-        brief = alike <= most and is_small and not model.samples
+        prepare = functools.cache(functools.partial(workload.arguments, *sizes, model))
+        is_small = alike * shape.length < _BRIEF_VALUES if staged else alike * footprint < _BRIEF
+        is_few = alike <= (_ALONE if staged and total > _LARGE else _FEW)
+        brief = is_few and is_small and not model.samples
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
             filled = own[np.minimum(np.arange(size), len(own) - 1)]
-            runner = ChunkRunner(device, len(own), int(horizons[own].max()), alike, brief, narrows)
-            shape = length, horizon, brief
-            yield Chunk(
-                workload, own, filled, *shape, prepare, runner if staged else None, not begin
-            )
+            steps = int(horizons[own].max())
+            run = ChunkRunner(device, len(own), steps, alike, brief, shape.narrows)
+            runner = run if staged else None
+            yield Chunk(workload, own, filled, *sizes, brief, prepare, runner, not begin)
 
 
-def _groups(rows: PerSeries, *keys: PerSeries) -> Iterator[tuple[tuple[int, ...], PerSeries]]:
-    """Each distinct combination of the keys, of which there are few, with its rows."""
-    waiting = np.ones(len(rows), bool)
+def _shapes(
+    workload: Workload,
+    rows: PerSeries,
+    lengths: PerSeries | None,
+    horizons: PerSeries,
+    staged: bool,
+    per_step: int,
+) -> Iterator[tuple[_Shape, PerSeries]]:
+    """Each distinct shape, of which there are few, with its rows."""
+    model, none = workload.model, np.zeros(len(rows), int)
+    if lengths is None and model.window:
+        lengths = workload.lengths
+    padded = none if lengths is None else buckets.lengths(lengths[rows], model.window)
+    ahead = buckets.horizons(horizons[rows], cheap=staged and not per_step)
+    nodes = model.nodes_needed(workload.observed[rows] * (ahead > 0))
+    narrows = none > 0
+    if staged and workload.device.may_narrow and len(rows) > _FEW:
+        narrows |= np.logical_not(workload.delicate) & (workload.lengths.sum() > _NARROW_VALUES)
+    keys, waiting = (padded, ahead, nodes, workload.treatments[rows], narrows), none == 0
     while waiting.any():
-        combination = tuple(int(key[waiting.argmax()]) for key in keys)
-        alike = np.all([key == value for key, value in zip(keys, combination, strict=True)], axis=0)
+        shape = _Shape(*(key[waiting.argmax()].item() for key in keys))
+        alike = np.all([key == value for key, value in zip(keys, shape, strict=True)], axis=0)
         waiting &= ~alike
-        yield combination, rows[alike]
+        yield shape, rows[alike]

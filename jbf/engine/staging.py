@@ -42,7 +42,6 @@ class ChunkRunner(Runner):
     """How many series of the whole panel go through the same programs."""
     brief: bool = True
     narrows: bool = False
-    """Whether the `narrow` stages run in float32. Their results stay so until others take them."""
 
     def __call__(self, stage: Stage, shared: Any, *own: Any) -> Any:
         return self._in_batches(programs.each_series, stage, shared, own)

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 
-from jbf.engine.batching import PerSeries, Workload
+from jbf.engine.chunk import PerSeries, Workload
 from jbf.engine.device import Device
 from jbf.models.protocol import Model
 from jbf.models.stages import HasStages

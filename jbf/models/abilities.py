@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Protocol, runtime_checkable
 
-import chex
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jbf.models.laws import StepLaw
 from jbf.models.protocol import Model, Posterior, Prior
@@ -29,13 +28,13 @@ class CanPool(Protocol):
     def for_pooling(self) -> Model:
         """The model under which the series give their statistics."""
 
-    def pooling_statistics(self, prior: Any, posterior: Posterior) -> chex.ArrayTree:
+    def pooling_statistics(self, prior: Any, posterior: Posterior) -> PyTree:
         """What one series adds. The sums over any split of a panel add up to the whole's.
 
         None adds nothing. Statistics of different types add up apart, and are `pooled` in turn.
         """
 
-    def pooled(self, prior: Prior, sums: chex.ArrayTree, run: Runner = INLINE) -> Prior:
+    def pooled(self, prior: Prior, sums: PyTree, run: Runner = INLINE) -> Prior:
         """The prior that the sums of `pooling_statistics` give, on the host, in float64."""
 
 

@@ -9,10 +9,9 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
-import chex
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 import jbf.hooks
 from jbf.errors import JbfError
@@ -53,7 +52,7 @@ class Prior(Spec):
         """Writes the prior, with its tuning record, to one file that `jbf.load` opens."""
         jbf.hooks.save_prior(self, path)
 
-    def free(self) -> chex.ArrayTree:
+    def free(self) -> PyTree:
         """The prior's numbers, mapped so that any real values are valid."""
         traced = (name for name, field in self.options().items() if field.metadata["traced"])
         values = {n: jnp.asarray(v) for n in traced if (v := getattr(self, n)) is not None}

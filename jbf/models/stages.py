@@ -44,6 +44,9 @@ class Runner:
     may only pick apart and put together what the stages take and give.
     """
 
+    narrows: bool = False
+    """Whether the `narrow` stages run in float32. Their results stay so until others take them."""
+
     def __call__(self, stage: Stage, shared: Any, *own: Any) -> Any:
         """The stage's result for the series."""
         return stage(shared, *own)

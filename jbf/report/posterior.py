@@ -10,7 +10,8 @@ from jaxtyping import Array, Float
 
 from jbf.api.fit import Fit, fit_state
 from jbf.data.notes import label
-from jbf.engine.batching import Chunk, map_chunks
+from jbf.engine.batching import map_chunks
+from jbf.engine.chunk import Chunk
 from jbf.errors import JbfError
 from jbf.models.abilities import HasWeights
 from jbf.models.protocol import Model, Posterior, has_known_variance

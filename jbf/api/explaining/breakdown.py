@@ -14,7 +14,7 @@ from jbf.api.explaining.naming import Component, Naming, component_of
 from jbf.api.explaining.scale import Scale
 from jbf.api.explaining.terms import Effects, Terms
 from jbf.api.fitting.state import FitState
-from jbf.engine.batching import Chunk, PerSeries
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.models.series import Future
 
 Periods = Float[np.ndarray, "series period"]

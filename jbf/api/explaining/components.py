@@ -11,7 +11,8 @@ from jbf.api.explaining.naming import RECONCILIATION, REMAINDER, Component, Nami
 from jbf.api.forecasting.group_sums import Owners
 from jbf.api.forecasting.model_law import ModelLaw
 from jbf.api.forecasting.state import ForecastState
-from jbf.engine.batching import Chunk, PerSeries, map_chunks
+from jbf.engine.batching import map_chunks
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.errors import JbfError
 
 if TYPE_CHECKING:

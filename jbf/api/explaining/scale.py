@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float
 
 from jbf.api.fitting.scaling import Readout
 from jbf.api.fitting.state import FitState
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 
 _LEAST, _STEP, _REACH = 1e-9, 1e-6, 300.0
 

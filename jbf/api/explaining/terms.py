@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jbf.api.explaining.naming import Component, Naming, component_of
 from jbf.api.fitting.state import FitState
-from jbf.engine.batching import Chunk, PerSeries
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.models.attribution import Attribution, Cause, Timeline
 from jbf.models.protocol import Model, Posterior
 from jbf.models.series import Future

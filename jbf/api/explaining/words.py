@@ -13,7 +13,8 @@ from jbf.api.fitting.state import FitState
 from jbf.data.design.seasons import WEEKDAYS
 from jbf.data.design.spans import Spans, month_and_day, weekday
 from jbf.data.notes import counted, label
-from jbf.engine.batching import Chunk, PerSeries, map_chunks
+from jbf.engine.batching import map_chunks
+from jbf.engine.chunk import Chunk, PerSeries
 
 _MOST_HOLIDAYS = 8
 _MONTHS = (

@@ -13,7 +13,7 @@ from jbf.data.design.holidays import Holidays, Whose, year_of
 from jbf.data.design.regressors import Column, HolidayRegressors, holiday_columns
 from jbf.data.design.spans import Spans, days_in_period
 from jbf.data.notes import listing
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError, whole
 from jbf.models.histories import Histories
 from jbf.models.series import ColumnBlock, Dates, DesignLayout

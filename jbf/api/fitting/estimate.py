@@ -10,7 +10,8 @@ from jbf.api.fitting.setup import Setup
 from jbf.api.fitting.state import FitState, Tally
 from jbf.data import Panel
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack
+from jbf.engine.batching import map_chunks, stack
+from jbf.engine.chunk import Chunk, PerSeries
 
 
 def estimate(panel: Panel, setup: Setup, origin: Any = None) -> FitState:

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jbf.api.fitting.state import FitState
-from jbf.engine.batching import Chunk, PerSeries, map_chunks
+from jbf.engine.batching import map_chunks
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.models.likelihood import Pointwise
 from jbf.models.series import Series
 

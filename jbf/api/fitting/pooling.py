@@ -11,7 +11,8 @@ from jbf.api.fitting.estimate import refitted
 from jbf.api.fitting.state import FitState
 from jbf.api.fitting.status import judge
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, each_chunk
+from jbf.engine.batching import each_chunk
+from jbf.engine.chunk import Chunk
 from jbf.engine.device import Device
 from jbf.engine.staging import ChunkRunner
 from jbf.models.abilities import CanPool

@@ -16,7 +16,8 @@ from jbf.api.storage.container import Arrays, Stored
 from jbf.data import Limits, Panel
 from jbf.data.writing.files import PathLike
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, map_chunks, stack
+from jbf.engine.batching import map_chunks, stack
+from jbf.engine.chunk import Chunk
 from jbf.engine.device import Device
 from jbf.errors import JbfError
 

@@ -13,7 +13,8 @@ from jbf.api.fitting.setup import Setup
 from jbf.data import Note, Panel
 from jbf.data.panel import offsets_of, runs
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack, take
+from jbf.engine.batching import map_chunks, stack, take
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.engine.device import Device
 from jbf.engine.transfers import sending
 from jbf.models.histories import Histories
@@ -144,7 +145,10 @@ class FitState:
         return values, regressors, self.stop[rows] - first, transform
 
     def dates(self, rows: PerSeries, first: PerSeries, width: int) -> Dates | None:
-        """`width` periods of some series, each from its own `first`."""
+        """`width` periods of some series, each from its own `first`, if they are read."""
+        treated = (self.model.replace(treatment=int(it)) for it in np.unique(self.treatments[rows]))
+        if not any(model.reads_dates for model in treated):
+            return None
         return self.setup.dating.dates(first, width, self.history.ids[rows])
 
     @functools.cached_property

@@ -14,7 +14,8 @@ from jbf.api.fitting.state import FitState
 from jbf.data.notes import label
 from jbf.data.panel import offsets_of, runs
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack
+from jbf.engine.batching import map_chunks, stack
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.models.protocol import Model, implements
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from jbf.data import Note, Panel, ReadOptions
 from jbf.data.notes import counted, label
 from jbf.data.panel import runs
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack
+from jbf.engine.batching import map_chunks, stack
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.errors import JbfError
 
 

@@ -13,7 +13,7 @@ from jbf.api.fitting.status import Verdict
 from jbf.api.forecasting.model_law import ModelLaw
 from jbf.api.forecasting.state import ForecastState
 from jbf.data.early_ends import early_end_notes
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError, whole
 from jbf.models.protocol import Finding
 

@@ -5,6 +5,7 @@ normal score, so a few nodes fix it; transforms and floors are then applied on a
 A law with two peaks has a jump in Q. `is_rough` finds those, and `from_cdf` integrates them.
 """
 
+import functools
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any
@@ -80,21 +81,37 @@ def from_cdf(
     A cell between two known points can be out by its width times its probability, so the cell with
     the largest product is halved, time after time. Within a cell, Q is linear in the normal score.
     """
-    from scipy.special import ndtri
-
-    def at(table: np.ndarray, cell: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(table, cell, axis=-1)
-
-    points, below = seen, np.broadcast_to(NODES, seen.shape)
-    for _ in range(_HALVINGS):
-        cell = np.argmax(np.diff(readout.values(points, periods)) * np.diff(below), -1)[..., None]
-        middle = (at(points, cell) + at(points, cell + 1)) / 2
-        found = np.clip(cdf(middle[..., 0])[..., None], at(below, cell), at(below, cell + 1))
-        points, below = np.sort(np.dstack([points, middle])), np.sort(np.dstack([below, found]))
-    scores, total, mass = ndtri(below), 0.0, 0.0
+    # A cell has two ends, each with its place on the model's scale, its value and its probability.
+    ends = np.stack(np.broadcast_arrays(seen, readout.values(seen, periods), NODES), axis=-1)
+    cells = np.zeros((*seen.shape[:2], len(NODES) - 1 + _HALVINGS, 2, ends.shape[-1]))
+    cells[:, :, : len(NODES) - 1] = np.stack([ends[:, :, :-1], ends[:, :, 1:]], axis=3)
+    doubt, (series, step) = _doubt(cells), np.indices(seen.shape[:2])
+    for new in range(len(NODES) - 1, cells.shape[2]):
+        worst = series, step, np.argmax(doubt, axis=-1)
+        low, high = np.moveaxis(cells[worst], 2, 0)
+        place = (low[..., 0] + high[..., 0]) / 2
+        below = np.clip(cdf(place), low[..., 2], high[..., 2])
+        middle = [place, readout.values(place, periods[:, 0]), below]
+        cells[:, :, new, 1] = high
+        cells[:, :, new, 0] = cells[*worst, 1] = np.stack(middle, axis=-1)
+        doubt[worst], doubt[..., new] = _doubt(cells[worst]), _doubt(cells[:, :, new])
+    places, below = cells[..., 0], cells[..., 2]
+    scores = np.interp(below, *_score_table())
+    total = mass = np.zeros(())
     for node, weight in zip(*np.polynomial.legendre.leggauss(3), strict=True):
-        score, point = (x[..., :-1] + (1 + node) / 2 * np.diff(x) for x in (scores, points))
+        place, score = (x[..., 0] + (1 + node) / 2 * np.diff(x)[..., 0] for x in (places, scores))
         density = weight * np.exp(-(score**2) / 2)
-        total, mass = total + density * readout.values(point, periods), mass + density
-    ends = readout.values(seen[..., [0, -1]], periods).sum(axis=-1)
-    return np.sum(np.diff(below) * total / mass, axis=-1) + _CLIP * ends
+        total, mass = total + density * readout.values(place, periods), mass + density
+    clipped = _CLIP * (ends[:, :, 0, 1] + ends[:, :, -1, 1])
+    return np.sum(np.diff(below)[..., 0] * total / mass, axis=-1) + clipped
+
+
+def _doubt(cells: Float[np.ndarray, "*cell 2 3"]) -> Float[np.ndarray, "*cell"]:
+    return (cells[..., 1, 1] - cells[..., 0, 1]) * (cells[..., 1, 2] - cells[..., 0, 2])
+
+
+@functools.cache
+def _score_table() -> tuple[Float[np.ndarray, " knot"], Float[np.ndarray, " knot"]]:
+    """Φ⁻¹ to within 3e-7, as SciPy's takes longer to import than most forecasts spend here."""
+    scores = np.linspace(_SCORES[0], _SCORES[-1], 8001)
+    return np.fromiter(map(_NORMAL.cdf, scores.tolist()), float), scores

@@ -11,7 +11,7 @@ from jaxtyping import Int
 
 from jbf.api.forecasting.law import PanelLaw, PathSource, PathWork, Pieces, Steps
 from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 
 Owners = Int[np.ndarray, "level series"]
 """Each series' group at each level, or -1 for none. Groups are numbered across the levels."""

@@ -15,7 +15,7 @@ from jbf.data.ids import find_ids, join_ids, split_ids
 from jbf.data.notes import counted, label, listing
 from jbf.data.options import names
 from jbf.data.panel import offsets_of, runs
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError, suggest
 from jbf.models.protocol import Finding
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError
 
 Steps = Float[np.ndarray, "series step"]

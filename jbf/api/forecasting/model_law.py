@@ -14,7 +14,8 @@ from jbf.api.forecasting import clipped_mean
 from jbf.api.forecasting.law import Moments, PanelLaw, PathWork, Pieces, Steps
 from jbf.core.continuous.quantile_curve import QuantileCurve
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack
+from jbf.engine.batching import map_chunks, stack
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.errors import JbfError
 from jbf.models.laws import HasMean
 from jbf.models.series import Future
@@ -198,11 +199,11 @@ class ModelLaw(PanelLaw):
         def refined(own: np.ndarray) -> Steps:
             some = device.spread(jax.tree.map(lambda leaf: np.asarray(leaf)[own], laws))
             columns, at = self._columns(chunk.rows[own]), np.zeros((size, chunk.horizon))
+            cells = np.arange(size)[:, None], columns
 
             def cdf(values: Steps) -> Steps:
-                np.put_along_axis(at, columns, np.clip(values, -FAR, FAR), axis=1)
-                found = chunk.call(programs.evaluate, some, device.spread(at))[0]
-                return np.take_along_axis(np.asarray(found, float), columns, axis=1)
+                at[cells] = np.clip(values, -FAR, FAR)
+                return chunk.cdf(some, at)[cells].astype(float)
 
             return clipped_mean.from_cdf(nodes[own], cdf, readout(chunk.rows[own]), periods)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from jbf.api.forecasting import clipped_mean
 from jbf.api.forecasting.law import PanelLaw, PathSource, PathWork, Pieces, Steps, are_whole
-from jbf.engine.batching import PerSeries, stack
+from jbf.engine.batching import stack
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError
 
 

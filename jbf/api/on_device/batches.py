@@ -12,7 +12,8 @@ from jaxtyping import Array, Float, Int, PyTree
 from jbf.api.forecasting.model_law import ModelLaw
 from jbf.api.on_device.answers import Place
 from jbf.api.on_device.readout import DeviceReadout
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, take
+from jbf.engine.batching import map_chunks, take
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.models.protocol import Model, Posterior, Prior
 from jbf.models.series import Future, Series
 

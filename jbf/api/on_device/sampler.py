@@ -14,7 +14,8 @@ from jbf.api.forecasting.model_law import ModelLaw
 from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
 from jbf.api.on_device.readout import DeviceReadout
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, map_chunks, take
+from jbf.engine.batching import map_chunks, take
+from jbf.engine.chunk import Chunk
 from jbf.engine.philox import philox_key
 from jbf.engine.transfers import place, send, sending
 from jbf.errors import JbfError

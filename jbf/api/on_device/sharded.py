@@ -12,7 +12,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jbf.api.forecasting.state import ForecastState
 from jbf.api.on_device.readout import warn_if_coarse
 from jbf.api.on_device.sampler import DeviceSource, Sampler
-from jbf.engine.batching import Chunk, stack
+from jbf.engine.batching import stack
+from jbf.engine.chunk import Chunk
 from jbf.engine.device import Device
 from jbf.engine.transfers import send
 

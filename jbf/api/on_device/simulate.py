@@ -16,7 +16,8 @@ from jbf.api.forecasting.state import ForecastState
 from jbf.api.on_device.averaging import Average, block_program, chunk_program
 from jbf.api.on_device.readout import warn_if_coarse
 from jbf.api.on_device.sampler import DeviceSource, Sampler
-from jbf.engine.batching import Chunk, PerSeries, stack, take
+from jbf.engine.batching import stack, take
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.engine.device import Device
 from jbf.engine.transfers import send
 from jbf.errors import JbfError, whole

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from jbf.api.forecasting.group_sums import Owners, added
 from jbf.data import Panel
 from jbf.data.panel import offsets_of
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 
 _BLOCK_VALUES = 2**22
 

@@ -24,7 +24,7 @@ from jbf.api.reconciling.tables import Tables
 from jbf.api.reconciling.widths import matching_spreads, spread_targets
 from jbf.core.compiling import cpu_options
 from jbf.core.reconciliation import matched_loadings, reconciled_means
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 from jbf.engine.device import Device
 from jbf.engine.executables import CachedProgram
 

@@ -20,7 +20,7 @@ from jbf.api.forecasting.sampled_law import RunningTotals, SampledLaw
 from jbf.api.reconciling.persistence import Links
 from jbf.api.reconciling.tables import CELLS_PER_SCORE, CENTRE, Tables
 from jbf.data import Limits
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 
 RESOLUTION = 512
 """Loadings and factors are multiples of one over this, so that float32 holds their product exactly.

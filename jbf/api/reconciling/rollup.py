@@ -12,7 +12,8 @@ from jbf.api.forecasting.state import ForecastState
 from jbf.api.reconciling.levels import Hierarchy
 from jbf.data import Note, Panel
 from jbf.data.panel import offsets_of
-from jbf.engine.batching import PerSeries, stack
+from jbf.engine.batching import stack
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError
 
 

@@ -10,7 +10,8 @@ from jbf.api.forecasting.model_law import FAR, ModelLaw
 from jbf.api.reconciling.persistence import Memory
 from jbf.api.reconciling.tables import PROBABILITIES, Tables
 from jbf.engine import programs
-from jbf.engine.batching import Chunk, PerSeries, map_chunks, stack
+from jbf.engine.batching import map_chunks, stack
+from jbf.engine.chunk import Chunk, PerSeries
 from jbf.models.protocol import Model, implements
 
 PAST = 128

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from jbf.api.forecasting.law import Steps
 from jbf.api.reconciling.moments import Lines, Summary
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 
 CELLS_PER_SCORE = 64
 CENTRE = 6 * CELLS_PER_SCORE

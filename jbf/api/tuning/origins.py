@@ -15,7 +15,7 @@ from jbf.api.fitting.setup import Setup
 from jbf.api.fitting.state import counts_of, triage_of
 from jbf.data import Panel
 from jbf.data.panel import offsets_of
-from jbf.engine.batching import PerSeries
+from jbf.engine.chunk import PerSeries
 from jbf.errors import JbfError
 from jbf.learning.objectives import Case, Treatment
 from jbf.models.laws import Support

@@ -105,8 +105,8 @@ class Auto(Model):
 
     @property
     def reads_dates(self) -> bool:
-        """From version 2 on."""
-        return self._version > 1
+        """From version 2 on, but for a series that is left to the mixture."""
+        return self._version > 1 and self.treatment != treatments.MIXTURE
 
     @property
     def infers_bounds(self) -> bool:

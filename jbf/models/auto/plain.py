@@ -31,10 +31,11 @@ class Plain(NamedTuple):
     def footprint(self, length: int, horizon: int) -> int:
         """About a dozen arrays with a row for each component.
 
-        A panel's runner gets half as many series: past 32 MiB, each call maps its memory afresh.
+        In float64 a panel gets half as many series: past 32 MiB, each call maps memory afresh.
         """
         time = stages.padded_time(self.model.season, length)
-        rows = (320 + 24 * len(self.model.regressors)) * (1 if self.run is INLINE else 2)
+        rows = 320 + 24 * len(self.model.regressors)
+        rows *= 1 if self.run is INLINE or self.run.narrows else 2
         return rows * time + 16 * length + 512 * horizon
 
     def sizes(self, length: int, horizon: int) -> tuple[int, int]:
