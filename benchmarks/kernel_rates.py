@@ -2,6 +2,7 @@
 
 Pin it to one core (`taskset -c 0`). Operations and bytes are XLA's own estimates, which count a
 loop's body once and a transcendental function as one operation, so the shares are lower bounds.
+A stage in float32 is held against twice the rate of float64.
 """
 
 import argparse
@@ -41,8 +42,12 @@ def calls_made(work) -> dict:
     return calls
 
 
+def is_narrow(executable) -> bool:
+    return all(result.dtype != np.float64 for result in jax.tree.leaves(executable.out_info))
+
+
 def measure(executable, arguments) -> tuple[float, dict]:
-    with jax.enable_x64(True):
+    with jax.enable_x64(not is_narrow(executable)):
         seconds = timed(lambda: jax.block_until_ready(executable(*arguments)), 10)[1]
     return seconds, executable.cost_analysis()
 
@@ -73,7 +78,8 @@ def main() -> None:
             seconds, cost = measure(executable, arguments)
             operations = cost.get("flops", 0) + cost.get("transcendentals", 0)
             operations = regression_operations(arguments) if task == "_regress" else operations
-            shares = operations / seconds / products, cost["bytes accessed"] / seconds / copies
+            peak = products * (2 if is_narrow(executable) else 1)
+            shares = operations / seconds / peak, cost["bytes accessed"] / seconds / copies
             count = jax.tree.leaves(executable.out_info)[0].shape[0]
             figures = f"{1e3 * seconds:.2f} for {count} | {shares[0]:.0%} | {shares[1]:.0%}"
             print(f"| {name} | {task.strip('_')} | {figures} |", flush=True)

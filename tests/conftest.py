@@ -35,6 +35,15 @@ def x64():
         yield
 
 
+@pytest.fixture
+def as_large_panels(monkeypatch):
+    """Any panel may take the float32 stages, as a large one does."""
+    from jbf.engine import batching
+
+    monkeypatch.setattr(batching, "_NARROW_SERIES", 0)
+    monkeypatch.setattr(batching, "_NARROW_VALUES", 0)
+
+
 @pytest.fixture(autouse=True)
 def own_precision():
     """A test that left float64 on would change every test after it."""

@@ -20,7 +20,7 @@ from jbf.models.stages import HasStages
 
 _BRIEF = 2**23
 _BRIEF_VALUES = 2**16
-_NARROW_VALUES = 2**15  # On fewer, float32 would save a tenth of a second at most.
+_NARROW_SERIES, _NARROW_VALUES = 64, 2**15  # On fewer, float32 would save next to nothing.
 _FEW, _LARGE = 64, 512  # Series in a panel.
 _ALONE = 16  # So few series take one staged program at a time, whatever their number.
 
@@ -155,7 +155,7 @@ def _shapes(
     ahead = buckets.horizons(horizons[rows], cheap=staged and not per_step)
     nodes = model.nodes_needed(workload.observed[rows] * (ahead > 0))
     narrows = none > 0
-    if staged and workload.device.may_narrow and len(rows) > _FEW:
+    if staged and workload.device.may_narrow and len(rows) > _NARROW_SERIES:
         narrows |= np.logical_not(workload.delicate) & (workload.lengths.sum() > _NARROW_VALUES)
     keys, waiting = (padded, ahead, nodes, workload.treatments[rows], narrows), none == 0
     while waiting.any():

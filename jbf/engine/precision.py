@@ -24,7 +24,7 @@ def converted(tree: Any, dtype: DTypeLike) -> Any:
             return leaf
         if leaf.dtype.kind != "f" or leaf.dtype == dtype:
             return leaf
-        if leaf.nbytes < _LARGE or leaf.flags.writeable or dtype != np.float32:
+        if leaf.nbytes < _LARGE or leaf.flags.writeable or leaf.dtype != np.float64:
             return _aligned(leaf, dtype)
         if (twin := _twins.get(id(leaf))) is None:
             twin = _twins[id(leaf)] = _aligned(leaf, dtype)

@@ -64,7 +64,16 @@ class TestWithAndWithoutJit(chex.TestCase):
         chex.assert_trees_all_close(slope, np.linalg.inv(gram), rtol=1e-8)
 
 
-@pytest.mark.parametrize("size", [1, 24, 61])
+def test_a_large_inverse_keeps_float32s_digits_whatever_the_columns_scales():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(120, 40)) * 10 ** rng.uniform(-2, 2, 40)
+    matrix = rows.T @ rows + np.eye(40)
+    inverse = np.linalg.inv(matrix)
+    error = large_inverse(jnp.asarray(matrix, jnp.float32)) - inverse
+    assert (np.abs(error) < 1e-5 * np.sqrt(np.outer(*[np.diag(inverse)] * 2))).all()
+
+
+@pytest.mark.parametrize("size", [1, 16, 61])
 def test_a_large_inverse_and_its_gradient(x64, size):
     rows = np.random.default_rng(size).normal(size=(2 * size, size))
     matrix = rows.T @ rows + np.eye(size)

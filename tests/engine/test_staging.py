@@ -1,12 +1,14 @@
 """Stages in blocks give what the pure layer gives, and are reused between questions."""
 
 import gc
+import weakref
 
 import numpy as np
 import pytest
 
 import jbf
-from jbf.engine import buckets, memo
+from jbf.api.forecast import forecast_state
+from jbf.engine import buckets, memo, precision
 from jbf.engine.device import Device
 from jbf.engine.executables import CachedProgram
 from jbf.engine.staging import ChunkRunner, rehearsal
@@ -77,6 +79,29 @@ def test_other_horizons_and_quantiles_need_no_new_program(used):
         found = fit.forecast(horizon).quantiles([0.1, 0.5, 0.9])
         np.testing.assert_allclose(found[:, :12, ::2], first[:, :horizon], rtol=1e-9)
     assert set(map(id, used)) == known
+
+
+def test_a_part_of_a_panel_runs_the_programs_of_the_whole(used):
+    values = np.tile(monthly(40), (6, 1))
+    law = forecast_state(jbf.fit(values, season=12).forecast(12)).law
+    whole = law.summarise(np.array([0.1]), False)[0]
+    known = set(map(id, used))
+    part = law.only(np.array([4])).summarise(np.array([0.1]), False)[0]
+    assert set(map(id, used)) == known
+    np.testing.assert_array_equal(part[4], whole[4])
+
+
+def test_a_shared_array_is_narrowed_once_and_forgotten_with_it():
+    shared, changing = np.arange(2.0**16), np.arange(2.0**16)
+    shared.flags.writeable = False
+    first, second = (precision.converted([shared, changing, np.arange(3)], "f4") for _ in range(2))
+    assert first[0] is second[0] and first[1] is not second[1] and first[2].dtype == int
+    assert first[0].dtype == np.float32 and first[0].ctypes.data % 64 == 0
+    np.testing.assert_array_equal(first[0], shared)
+    twin = weakref.ref(first[0])
+    del first, second, shared
+    gc.collect()
+    assert twin() is None
 
 
 def test_a_second_question_starts_from_the_law_unless_the_future_differs(used):

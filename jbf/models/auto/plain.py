@@ -13,6 +13,7 @@ from jbf.models.auto.gated import GatedMixture
 from jbf.models.auto.mixture import stages
 from jbf.models.auto.mixture.factor import LEAD
 from jbf.models.auto.mixture.predictive import MixturePredictive
+from jbf.models.auto.mixture.screen import TIE
 from jbf.models.auto.mixture.seasons import inner_season
 from jbf.models.auto.mixture.stages import Factors, WindowPosterior
 from jbf.models.auto.prior import Trained
@@ -80,11 +81,11 @@ class Plain(NamedTuple):
 
 
 def _posterior(season: int, version: int, factors: Factors, series: Series) -> WindowPosterior:
-    """From version 2 on, past shocks are gaps."""
+    """From version 2 on, past shocks are gaps, and equal values are a tie however they round."""
     if version > 1:
         seen = series.observed & (jnp.arange(len(series.values)) < series.length)
         values = jnp.where(seen, series.values, 0)
         curved = Scales.of(values, seen, -series.units.offset).forward(values)[0]
         shocks = find_shocks(curved, seen, Rhythm.of(season, None), inner_season(season))
         series = series._replace(values=jnp.where(shocks, jnp.nan, series.values))
-    return stages.posterior(factors, season, series)
+    return stages.posterior(factors, season, series, TIE if version > 1 else 0)

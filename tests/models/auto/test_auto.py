@@ -149,6 +149,37 @@ def test_float32_agrees(quantiles):
     assert (np.abs(single - quantiles) <= 0.02 * width + 1e-4).all()
 
 
+def test_a_large_panels_float32_stages_agree(fit, quantiles, request):
+    exact = np.dstack([quantiles, fit.forecast(HORIZON).mean()])
+    request.getfixturevalue("as_large_panels")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        forecast = jbf.fit(panel(), season=12).forecast(HORIZON)
+    error = np.abs(np.dstack([forecast.quantiles(LEVELS), forecast.mean()]) - exact)
+    assert (error <= 1e-3 * (quantiles[..., -1:] - quantiles[..., :1]) + 1e-6 * abs(exact)).all()
+    assert error[-1].any()
+
+
+@pytest.mark.parametrize("place", [40, SIZE - 1])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_series_that_float32_would_spoil_keeps_float64(place, gaps, request):
+    values = np.where(gaps & (PAST % 2 == 1), np.nan, PLAIN)
+    values[place] = 1e11
+    exact = jbf.fit(values, season=12).forecast(HORIZON).quantiles(LEVELS)
+    request.getfixturevalue("as_large_panels")
+    found = jbf.fit(values, season=12).forecast(HORIZON).quantiles(LEVELS)
+    np.testing.assert_array_equal(found, exact)
+
+
+def test_rounding_gives_no_direction_to_equal_values():
+    tied = np.repeat(PLAIN[::2], 2)
+    rising, falling = (
+        jbf.fit(tied + sign * 1e-11 * PAST, season=12).forecast(HORIZON).quantiles(LEVELS)
+        for sign in (1, -1)
+    )
+    np.testing.assert_allclose(rising, falling, rtol=1e-6)
+
+
 def test_padding_and_horizon_do_not_matter(quantiles):
     alone = jbf.fit(NAMED["falling"], season=12).forecast(4).quantiles(LEVELS)
     np.testing.assert_allclose(alone, quantiles[ROW["falling"], :4], rtol=1e-4, atol=1e-3)

@@ -104,6 +104,14 @@ def test_float32_agrees():
     assert (np.abs(single - usual()) < 0.05 * (usual()[..., -1:] - usual()[..., :1])).all()
 
 
+def test_a_large_panels_float32_stages_agree(request):
+    exact = usual()
+    request.getfixturevalue("as_large_panels")
+    error = np.abs(ahead(fitted()).quantiles(LEVELS) - exact) / (exact[..., -1:] - exact[..., :1])
+    assert 1e-9 < error.max() < 1e-3
+    np.testing.assert_array_equal(ahead(fitted(dtype="float64")).quantiles(LEVELS), exact)
+
+
 def test_a_pooled_prior_gives_a_new_series_its_christmas_and_its_deals(tmp_path):
     mean = WEEK * np.where(OFF, 0.3, 1) * (1 + 0.8 * DEAL)
     chain = table_of(NOISE * mean * np.arange(1, 9)[:, None])

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, Shaped
 
 from jbf.models.auto.mixture.components import Components, zeros_of
 from jbf.models.auto.mixture.factor import LEAD, Factor
-from jbf.models.auto.mixture.screen import History
+from jbf.models.auto.mixture.screen import TIE, History
 from jbf.models.auto.mixture.seasons import Seasons
 
 MEMORIES = (3.0, 10.0, 32.0, 200.0)
@@ -172,12 +172,12 @@ def _series_features(
         level / spread,
         2 * jnp.log(size[:-1]),
         2 * drift / size,
-        2 * memory.mean(jnp.sign(changes))[1::2],
+        2 * memory.mean(jnp.sign(changes) * (jnp.abs(changes) >= history.least_move))[1::2],
         jax.lax.dynamic_slice_in_dim(jnp.pad(changes, (3, 0)), count, 3) / size[1],
         *(2 * _autocorrelation(surprise, lag, memory) for lag in lags),
         *(2 * _autocorrelation(deviation, lag, memory) for lag in lags[::2]),
         3 * memory.mean(zeros_of(history)[1:]),
-        3 * memory.mean(jnp.abs(changes) < 1e-4)[1::2],
+        3 * memory.mean(jnp.abs(changes) < TIE)[1::2],
         4 * jnp.sum(fade * (inside & ~history.observed)[None], 1) / jnp.sum(fade * inside[None], 1),
         jnp.log1p(jnp.sum(fade * jnp.abs(outliers)[None], axis=1)),
         jnp.log1p(jnp.sum(fade * jnp.abs(shifts)[None], axis=1)),

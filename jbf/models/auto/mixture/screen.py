@@ -19,6 +19,9 @@ from jbf.models.series import Series
 
 _TURNS = 4
 
+TIE = 1e-4
+"""A change below this share of the mean change is none."""
+
 
 class History(NamedTuple):
     """The series is `origin + unit (values + disturbances)`, plus the regressors' effect."""
@@ -34,6 +37,8 @@ class History(NamedTuple):
     varied: Bool[Array, ""]
     disturbances: Disturbances
     regression: Regression | None
+    least_move: Float[Array, ""]
+    """The least change that has a direction. At 0, rounding gives one to two equal values."""
 
     @property
     def inside(self) -> Bool[Array, " time"]:
@@ -47,7 +52,9 @@ class History(NamedTuple):
         return jnp.maximum(self.length - 1 - time, 0).astype(self.values.dtype)
 
 
-def screen(models: References, seasons: Seasons, series: Series) -> History:
+def screen(
+    models: References, seasons: Seasons, series: Series, least_move: float = TIE
+) -> History:
     """Screens a series of the length that the references were made for."""
     dtype = series.values.dtype
     length = jnp.maximum(series.length, 1).astype(jnp.int32)
@@ -96,7 +103,8 @@ def screen(models: References, seasons: Seasons, series: Series) -> History:
     origin, unit = last + scale * end, scale * change
     zero = -(origin + series.units.offset) / unit
     found = jax.tree.map(lambda part: part / change, found)
-    return History(values / change, observed, length, origin, unit, zero, varied, found, regression)
+    parts = observed, length, origin, unit, zero, varied, found, regression
+    return History(values / change, *parts, jnp.asarray(least_move, dtype))
 
 
 def _regress(

@@ -75,7 +75,7 @@ def padded_time(season: int, length: int) -> int:
     return min(max(length, _SHORTEST), inner_window(season))
 
 
-def posterior(factors: Factors, season: int, series: Series) -> WindowPosterior:
+def posterior(factors: Factors, season: int, series: Series, least_move: float) -> WindowPosterior:
     """Screens the latest values, and weights the components."""
     series, first = _latest(series, max(min(len(series.values), window(season)), factors.time))
     profile = estimate_profile(series, season) if season > LONGEST else None
@@ -84,7 +84,8 @@ def posterior(factors: Factors, season: int, series: Series) -> WindowPosterior:
         profile = profile._replace(effects=profile.at(-first, season))
     series, start = _latest(series, factors.time)
     seasons = Seasons.of(season)
-    mixture = fit_mixture(factors.bank, seasons, screen(factors.references, seasons, series))
+    history = screen(factors.references, seasons, series, least_move)
+    mixture = fit_mixture(factors.bank, seasons, history)
     log_jacobian = jnp.sum(jnp.where(mixture.history.observed, series.log_jacobian, 0)[1:])
     return WindowPosterior(mixture, profile, first + start, log_jacobian)
 

@@ -36,10 +36,10 @@ def effects_of(sales, regressors):
     return [exposure.effects(SLOTS, SIZES, times * regressors) for times in (1, 1e9)]
 
 
-@pytest.mark.parametrize("length", [1, 32, 1001])
+@pytest.mark.parametrize("length", [1, 64, 65, 1001])
 def test_running_sums(rng, length):
-    values = rng.integers(1000, size=length)
-    np.testing.assert_array_equal(running_sum(values), values.cumsum())
+    values = rng.integers(1000, size=(2, length))
+    np.testing.assert_array_equal(running_sum(values), values.cumsum(axis=1))
 
 
 def test_a_filter_is_a_weighted_mean_of_what_it_has_seen(rng):

@@ -116,7 +116,7 @@ def test_the_evidence_is_a_multivariate_t_on_each_scale(case):
     values = np.append(np.cumsum(np.random.default_rng(2).normal(size=TIME))[::-1], 0)
     nothing, observed = np.zeros(TIME + 1), np.ones(TIME + 1, bool)
     found = Disturbances(nothing, nothing)
-    history = History(values, observed, TIME + 1, 0.0, 1.0, -20.0, True, found, None)
+    history = History(values, observed, TIME + 1, 0.0, 1.0, -20.0, True, found, None, 0.0)
     components = jax.jit(fit_components)(np.array([-2.0, 0.0, 3.0]), factor, history)
     evidences = jax.jit(log_evidences)(factor, components, observed[1:])
     level = 1 / float(components.warp.inverse_level)
