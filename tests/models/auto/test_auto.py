@@ -150,12 +150,12 @@ def test_float32_agrees(quantiles):
 
 
 def test_a_large_panels_float32_stages_agree(fit, quantiles, request):
-    exact = np.dstack([quantiles, fit.forecast(HORIZON).mean()])
+    exact = np.dstack([quantiles, fit.forecast(HORIZON).mean])
     request.getfixturevalue("as_large_panels")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         forecast = jbf.fit(panel(), season=12).forecast(HORIZON)
-    error = np.abs(np.dstack([forecast.quantiles(LEVELS), forecast.mean()]) - exact)
+    error = np.abs(np.dstack([forecast.quantiles(LEVELS), forecast.mean]) - exact)
     assert (error <= 1e-3 * (quantiles[..., -1:] - quantiles[..., :1]) + 1e-6 * abs(exact)).all()
     assert error[-1].any()
 
