@@ -8,6 +8,7 @@ from jbf.api.fitting.setup import Setup
 from jbf.config import keys
 from jbf.config.config import Config
 from jbf.config.settings import kind_of
+from jbf.models.stages import HasStages
 
 _SCORED_BY = ("horizon", "origin", "floor", "seed")
 
@@ -23,8 +24,9 @@ def resolve(config: Config, setup: Setup, horizon: int) -> dict[str, Any]:
         tree["prior"] = {"kind": setup.prior.kind} | _fields(setup.prior)
     tree["forecast"] = {name: tree["forecast"][name] for name in _SCORED_BY} | {"horizon": horizon}
     tree["device"]["platform"] = setup.device.platform
-    if not (setup.device.may_narrow and setup.device.is_one_cpu and setup.bound.reads_dates):
-        tree["device"]["dtype"] = setup.device.dtype  # Otherwise naming it would change the run.
+    # Under a model with stages, float64 by name is not quite what auto gives.
+    if not (setup.device.is_one_cpu and isinstance(setup.bound, HasStages)):
+        tree["device"]["dtype"] = setup.device.dtype
     tree["limits"] = config.values("limits")
     return tree
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool
 
 from jbf.engine import buckets
 from jbf.engine.chunk import Chunk, PerSeries, Workload
@@ -22,6 +23,7 @@ _BRIEF = 2**23
 _BRIEF_VALUES = 2**16
 _NARROW_SERIES, _NARROW_VALUES = 64, 2**15  # On fewer, float32 would save next to nothing.
 _FEW, _LARGE = 64, 512  # Series in a panel.
+_VAST = 2**15  # Series. To go through more for each of many parts would take too long.
 _ALONE = 16  # So few series take one staged program at a time, whatever their number.
 
 
@@ -109,7 +111,8 @@ def _chunks(
     """In stages, the whole panel decides the shapes, so a part of it runs the same programs."""
     device, bound, total = workload.device, workload.model, len(workload.observed)
     staged = isinstance(bound, HasStages) and device.is_one_cpu
-    deciding, horizons = np.arange(total) if staged else rows, np.broadcast_to(horizons, total)
+    deciding = np.arange(total) if staged and total <= _VAST else rows
+    horizons = np.broadcast_to(horizons, total)
     groups, counts = [], Counter[Any]()
     for shape, group in _shapes(workload, deciding, lengths, horizons, staged, per_step):
         model = bound.replace(nodes=shape.nodes, treatment=shape.treatment)
@@ -128,7 +131,7 @@ def _chunks(
         size = 1 if staged and alike <= _ALONE else size
         prepare = functools.cache(functools.partial(workload.arguments, *sizes, model))
         is_small = alike * shape.length < _BRIEF_VALUES if staged else alike * footprint < _BRIEF
-        is_few = alike <= (_ALONE if staged and total > _LARGE else _FEW)
+        is_few = alike <= (_ALONE if shape.narrows and total > _LARGE else _FEW)
         brief = is_few and is_small and not model.samples
         for begin in range(0, len(group), size):
             own = group[begin : begin + size]
@@ -154,12 +157,17 @@ def _shapes(
     padded = none if lengths is None else buckets.lengths(lengths[rows], model.window)
     ahead = buckets.horizons(horizons[rows], cheap=staged and not per_step)
     nodes = model.nodes_needed(workload.observed[rows] * (ahead > 0))
-    narrows = none > 0
-    if staged and workload.device.may_narrow and len(rows) > _NARROW_SERIES:
-        narrows |= np.logical_not(workload.delicate) & (workload.lengths.sum() > _NARROW_VALUES)
+    narrows = _narrowed(workload)[rows] if staged else none > 0
     keys, waiting = (padded, ahead, nodes, workload.treatments[rows], narrows), none == 0
     while waiting.any():
         shape = _Shape(*(key[waiting.argmax()].item() for key in keys))
         alike = np.all([key == value for key, value in zip(keys, shape, strict=True)], axis=0)
         waiting &= ~alike
         yield shape, rows[alike]
+
+
+def _narrowed(workload: Workload) -> Bool[np.ndarray, " series"]:
+    """The series whose `narrow` stages run in float32: all that can, if there are enough."""
+    able = np.broadcast_to(np.logical_not(workload.delicate), len(workload.observed))
+    is_much = able.sum() > _NARROW_SERIES and workload.lengths.sum(where=able) > _NARROW_VALUES
+    return able & bool(is_much and workload.device.may_narrow)

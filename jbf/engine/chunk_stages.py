@@ -54,7 +54,7 @@ class ChunkStages:
 
         def compute() -> Predictive:
             law = stages.predictive(self.prior, self._posterior(), future)
-            return precision.converted(law, self.runner.device.dtype)
+            return precision.converted(law, np.float64) if self.runner.narrows else law
 
         return self._kept(key, compute)
 

@@ -29,7 +29,7 @@ class Histories:
         return self.reduce(np.add, marks, 0)
 
     def outspan_float32(self) -> Bool[np.ndarray, " series"]:
-        """Whether many of a series' changes are lost beside its range, as beside a huge outlier."""
+        """Whether a series mostly stands still, or many of its changes are lost beside its range."""
         with np.errstate(all="ignore"):
             span = self.reduce(np.fmax, self.values, 0.0) - self.reduce(np.fmin, self.values, 0.0)
             seen = ~np.isnan(self.values)
@@ -37,7 +37,8 @@ class Histories:
             changes = np.abs(np.diff(known.values, prepend=0))
             changes[known.offsets[:-1][known.lengths > 0]] = 0
             lost = changes < np.repeat(_FINEST * span, known.lengths)
-        return known.count(lost & (changes > 0)) > _FEW * known.count(changes > 0)
+        moves = known.count(changes > 0)
+        return (2 * moves < known.lengths) | (known.count(lost & (changes > 0)) > _FEW * moves)
 
     def reduce(
         self, operation: np.ufunc, flat: Shaped[np.ndarray, " total"], empty: float

@@ -126,5 +126,5 @@ def triage(
         np.where(counted, COUNTS, treatment),
         Support(whole=counted),
         rounded=rounded,
-        delicate=delicate & ~counted,
+        delicate=delicate | counted,
     )

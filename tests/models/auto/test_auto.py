@@ -160,11 +160,17 @@ def test_a_large_panels_float32_stages_agree(fit, quantiles, request):
     assert error[-1].any()
 
 
-@pytest.mark.parametrize("place", [40, SIZE - 1])
-@pytest.mark.parametrize("gaps", [False, True])
-def test_a_series_that_float32_would_spoil_keeps_float64(place, gaps, request):
-    values = np.where(gaps & (PAST % 2 == 1), np.nan, PLAIN)
-    values[place] = 1e11
+DELICATE = {
+    "outlier": PLAIN + 1e11 * (PAST == 40),
+    "last_outlier": PLAIN + 1e11 * (PAST == SIZE - 1),
+    "outlier_among_gaps": np.where(PAST % 2, np.nan, PLAIN + 1e11 * (PAST == 40)),
+    "blip": 7.3 + 7.3 * (PAST == 40),
+    "counts": np.random.default_rng(0).poisson(2, SIZE) * 1.0,
+}
+
+
+@pytest.mark.parametrize("values", DELICATE.values(), ids=DELICATE)
+def test_a_series_that_float32_would_spoil_keeps_its_precision(values, request):
     exact = jbf.fit(values, season=12).forecast(HORIZON).quantiles(LEVELS)
     request.getfixturevalue("as_large_panels")
     found = jbf.fit(values, season=12).forecast(HORIZON).quantiles(LEVELS)
