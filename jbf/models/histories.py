@@ -29,7 +29,7 @@ class Histories:
         return self.reduce(np.add, marks, 0)
 
     def outspan_float32(self) -> Bool[np.ndarray, " series"]:
-        """Whether a series mostly stands still, or many of its changes are lost beside its range."""
+        """Whether a series mostly stands still, or many changes are lost beside its range."""
         with np.errstate(all="ignore"):
             span = self.reduce(np.fmax, self.values, 0.0) - self.reduce(np.fmin, self.values, 0.0)
             seen = ~np.isnan(self.values)
