@@ -73,5 +73,7 @@ def finish(status: int) -> int:
             stream.flush()
     if os.environ.get("JBF_DEBUG"):  # Profilers report after main returns.
         return status
+    if executables := sys.modules.get("jbf.engine.executables"):
+        executables.CachedProgram.unloads = False
     atexit._run_exitfuncs()
     os._exit(status)

@@ -21,6 +21,7 @@ from jbf.models.stages import Stage
 
 PerSeries = Int[np.ndarray, " series"]
 
+_SLOTS = 16  # Probabilities in one search.
 _preparing = threading.Lock()
 _rehearsed: set[int] = set()
 
@@ -92,7 +93,7 @@ class Chunk:
             with rehearsal():
                 results = self._in_stages(task, self._prepare.__wrapped__(), each)
                 if task is programs.marginals:  # A quantile is nearly always asked for next.
-                    self.quantile(results, 0.5)
+                    self._solve(results, np.array([0.5]))
         return self._in_stages(task, self.arguments, each)
 
     def call(self, program: Any, *arguments: Any) -> Any:
@@ -101,19 +102,12 @@ class Chunk:
         compiled = programs.compiled(program, device, brief=self.brief, windowed=windowed)
         return compiled.start(*arguments) if rehearsing.get() else compiled(*arguments)
 
-    def quantile(self, laws: StepLaw, probability: float) -> Any:
-        """Of each series at each step. In stages, no search is spent on steps of padding."""
-        level = self.workload.device.cast(probability)
-        if self._runner is None or not isinstance(laws, Mixture):
-            return self.call(programs.quantile, laws, level)
-        if self.horizon != buckets.USUAL_HORIZON:
-            return self.call(programs.search, laws, level)
-
-        def block(_: Any, own: dict[str, Any]) -> Any:
-            return self.call(programs.search, laws._replace(**own), level)
-
-        stepwise = {"loc": laws.loc, "scale": laws.scale, "origin": laws.origin}
-        return self._runner.by_steps(block, self.horizon, stepwise)
+    def quantiles(
+        self, laws: StepLaw, probabilities: Float[np.ndarray, " level"]
+    ) -> Float[np.ndarray, "row horizon level"]:
+        """On the host, in float64, without the padded series."""
+        parts = self.fetch(self._solve(laws, probabilities))
+        return np.dstack(parts)[..., : len(probabilities)].astype(float)
 
     def cdf(self, laws: StepLaw, values: Float[np.ndarray, "series horizon"]) -> Any:
         """At one value for each step, to the digits that the stages kept."""
@@ -136,6 +130,25 @@ class Chunk:
     def known(self) -> Any:
         """The series' posteriors or, under a model with a window, their values."""
         return self.workload.device.spread(self.workload.known(self.padded, self.length))
+
+    def _solve(self, laws: StepLaw, probabilities: Float[np.ndarray, " level"]) -> list[Any]:
+        """The quantiles, a level at a time or, for a staged mixture, a full set of slots."""
+        levels = self.workload.device.cast(probabilities)
+        if self._runner is None or not isinstance(laws, Mixture):
+            return [self.call(programs.quantile, laws, np.asarray(level)) for level in levels]
+        blocks = np.split(levels, range(_SLOTS, len(levels), _SLOTS))
+        return [self._search(laws, np.resize(it, _SLOTS), np.int32(len(it))) for it in blocks]
+
+    def _search(self, laws: Mixture, *levels: Any) -> Any:
+        """No search is spent on steps that are only padding."""
+        if self._runner is None or self.horizon != buckets.USUAL_HORIZON:
+            return self.call(programs.search, laws, *levels)
+
+        def block(_: Any, own: dict[str, Any]) -> Any:
+            return self.call(programs.search, laws._replace(**own), *levels)
+
+        stepwise = {"loc": laws.loc, "scale": laws.scale, "origin": laws.origin}
+        return self._runner.by_steps(block, self.horizon, stepwise)
 
     @property
     def _shape(self) -> Hashable:

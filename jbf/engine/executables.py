@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +37,9 @@ class _Entry(NamedTuple):
 class CachedProgram:
     """Stands in for `jax.jit` on one CPU device."""
 
+    unloads: ClassVar[bool] = True
+    """A process that is about to end may spare itself that."""
+
     def __init__(self, function: Callable[..., Any], static: tuple[int, ...], options: Any) -> None:
         self._function, self._static, self._options = function, static, options
         self._entries: dict[Any, _Entry] = {}
@@ -54,7 +57,8 @@ class CachedProgram:
 
     def cache_clear(self) -> None:
         """`jax.clear_caches` calls it. Programs take memory maps, of which a process has few."""
-        self._entries.clear()
+        if self.unloads:
+            self._entries.clear()
 
     def start(self, *arguments: Any) -> Any:
         """Begins to compile for arguments of these shapes, and gives the shapes of the results."""

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
 from jbf.core.compiling import cpu_options
+from jbf.core.continuous.mixture import Mixture
 from jbf.engine.device import Device
 from jbf.engine.executables import CachedProgram
 from jbf.engine.philox import philox_key
@@ -166,10 +167,24 @@ def quantile(laws: StepLaw, probability: Float[Array, ""]) -> Float[Array, "seri
 
 
 @jax.jit
-def search(laws: StepLaw, probability: Float[Array, ""]) -> Float[Array, "series horizon"]:
-    """As `quantile`, a few series at a time, since all wait for the slowest search among them."""
-    size = math.gcd(len(jax.tree.leaves(laws)[0]), _SEARCHES)
-    return jax.lax.map(lambda law: law.quantile(probability, jnp.float32), laws, batch_size=size)
+def search(
+    laws: Mixture, probabilities: Float[Array, " slot"], count: Int[Array, ""]
+) -> Float[Array, "series horizon slot"]:
+    """`quantile` at the first `count` probabilities.
+
+    It takes a few series at a time, since all wait for the slowest search among them.
+    """
+
+    def one(law: Mixture) -> Float[Array, "horizon slot"]:
+        solve = law.quantile_function(jnp.float32)
+
+        def fill(slot: Array, found: Array) -> Array:
+            return jax.lax.dynamic_update_index_in_dim(found, solve(probabilities[slot]), slot, 0)
+
+        unset = jnp.zeros((len(probabilities), len(law.origin)), law.loc.dtype)
+        return jax.lax.fori_loop(0, count, fill, unset).T
+
+    return jax.lax.map(one, laws, batch_size=math.gcd(len(laws.origin), _SEARCHES))
 
 
 @jax.jit
@@ -205,7 +220,7 @@ _SIGNATURES = {
     each_case: ((0,), (1,)),
     estimate: ((), (0, 1)),
     quantile: ((), (1,)),
-    search: ((), (1,)),
+    search: ((), (1, 2)),
     quantile_per_series: ((), ()),
     evaluate: ((), ()),
     cdfs: ((), ()),
@@ -215,7 +230,8 @@ _SIGNATURES = {
 
 def compiled(program: Any, device: Device, *, brief: bool, windowed: bool = False) -> Any:
     """A program for this device, on which `brief` work is not worth optimising."""
-    estimates = program is estimate or (program in (run, once, each_series, each_case) and windowed)
+    small_steps = (run, once, each_series, each_case, search)
+    estimates = program is estimate or (program in small_steps and windowed)
     return _compiled(program, Device(platform=device.platform), brief, estimates, windowed)
 
 

@@ -53,8 +53,8 @@ class ModelLaw(PanelLaw):
 
         def work(chunk: Chunk) -> Any:
             laws = self._laws(chunk)
-            solved = [chunk.quantile(laws, level) for level in levels]
-            seen = np.stack([self._pick(chunk, result) for result in solved], axis=-1, dtype=float)
+            steps = self._columns(chunk.rows)[..., None]
+            seen = np.take_along_axis(chunk.quantiles(laws, levels), steps, axis=1)
             # Rounding must not cross two quantiles that are closer than it.
             seen = np.maximum.accumulate(seen, axis=-1)[..., order]
             readout, periods = self._readout(chunk.rows), self._periods[:, None]

@@ -68,8 +68,7 @@ def _columns(law: ModelLaw, rows: PerSeries) -> np.ndarray:
 
 def _quantiles(law: ModelLaw, chunk: Chunk, laws: Any) -> np.ndarray:
     """At `PROBABILITIES`, as the model sees them."""
-    solved = chunk.fetch([chunk.quantile(laws, p) for p in PROBABILITIES])
-    seen = np.stack(solved, axis=-1, dtype=float)
+    seen = chunk.quantiles(laws, PROBABILITIES)
     seen = np.take_along_axis(seen, _columns(law, chunk.rows)[..., None], axis=1)
     return np.maximum.accumulate(seen, axis=-1)
 

@@ -6,6 +6,7 @@ the root of that sum, and its gradient comes from the implicit function theorem.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -85,23 +86,24 @@ class Mixture(NamedTuple):
 
         A float32 `search_dtype` is several times faster, and within 1e-4 of the law's spread.
         """
-        probability = jnp.asarray(probability, self.loc.dtype)
-        if self._is_closed_form:
-            distance = self._unwarp(
-                self.loc + self.scale * student.quantile(probability, self._dof)
-            )
-            result = self.origin + distance[:, 0]
-        else:
-            side = jnp.where(probability > 0.5, -1, 1).astype(probability.dtype)
-            tail = jnp.where(probability > 0.5, 1 - probability, probability)
-            # Without a warp the law can be centred first, so that a narrower dtype loses nothing.
-            centre = (
-                jax.lax.stop_gradient(self._bulk()[0]) if self.warp is None else 0 * self.origin
-            )
-            problem = (self._replace(loc=self.loc - centre[:, None], first=None), tail, side)
-            problem = jax.tree.map(lambda x: x.astype(search_dtype or tail.dtype), problem)
-            result = self.origin + centre + _solve(*problem).astype(tail.dtype)
-        return result if self.first is None else result.at[:1].set(self.first.quantile(probability))
+        return self.quantile_function(search_dtype)(probability)
+
+    def quantile_function(
+        self, search_dtype: DTypeLike | None = None
+    ) -> Callable[[Float[ArrayLike, ""]], Float[Array, " horizon"]]:
+        """`quantile`, with the work that all probabilities share done once."""
+        dtype = self.loc.dtype
+        rest = (
+            self._exact_quantile if self._is_closed_form else self._searcher(search_dtype or dtype)
+        )
+
+        def quantile(probability: Float[ArrayLike, ""]) -> Float[Array, " horizon"]:
+            result = rest(jnp.asarray(probability, dtype))
+            if self.first is None:
+                return result
+            return result.at[:1].set(self.first.quantile(jnp.asarray(probability, dtype)))
+
+        return quantile
 
     def cdf(self, values: Float[Array, " horizon"]) -> Float[Array, " horizon"]:
         """P(y ≤ value) at every step."""
@@ -119,6 +121,24 @@ class Mixture(NamedTuple):
         if self.first is None:
             return result
         return result.at[:1].set(self.first.log_density(values[:1]))
+
+    def _exact_quantile(self, probability: Float[Array, ""]) -> Float[Array, " horizon"]:
+        warped = self.loc + self.scale * student.quantile(probability, self._dof)
+        return self.origin + self._unwarp(warped)[:, 0]
+
+    def _searcher(self, dtype: DTypeLike) -> Callable[[Array], Float[Array, " horizon"]]:
+        # Without a warp the law can be centred first, so that a narrower dtype loses nothing.
+        centre = jax.lax.stop_gradient(self._bulk()[0]) if self.warp is None else 0 * self.origin
+        law = self._replace(loc=self.loc - centre[:, None], first=None)
+        law = jax.tree.map(lambda x: x.astype(dtype), law)
+        bulk = jax.lax.stop_gradient(law)._bulk()
+
+        def search(probability: Float[Array, ""]) -> Float[Array, " horizon"]:
+            side = jnp.where(probability > 0.5, -1, 1).astype(dtype)
+            tail = jnp.where(probability > 0.5, 1 - probability, probability).astype(dtype)
+            return self.origin + centre + _solve(law, tail, side, bulk).astype(centre.dtype)
+
+        return search
 
     def _bulk(self) -> tuple[Float[Array, " horizon"], Float[Array, " horizon"]]:
         """A rough centre (above `origin`) and spread, which a few explosive components leave be."""
@@ -167,14 +187,16 @@ class _Search(NamedTuple):
 
 
 @jax.custom_jvp
-def _solve(law: Mixture, tail: Float[Array, ""], side: Float[Array, ""]) -> Array:
+def _solve(
+    law: Mixture, tail: Float[Array, ""], side: Float[Array, ""], bulk: tuple[Array, Array]
+) -> Array:
     """The secant method on Φ⁻¹(CDF), which is nearly linear, with bisection as the safeguard.
 
     Positions count spreads from the centre, so the first slope is about 1. A step's error is about
     the product of its last two misses, and three evaluations usually suffice.
     """
     target = side * student.rough_normal_quantile(tail)
-    centre, spread = law._bulk()
+    centre, spread = bulk
     precision = jnp.finfo(centre.dtype)
     tolerance = float(precision.eps) ** 0.62
 
@@ -224,7 +246,7 @@ def _halve(low: Array, high: Array) -> Array:
 @_solve.defjvp
 def _solve_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """From F(q, θ) = p: dq = (dp − ∂F/∂θ dθ) / (∂F/∂q)."""
-    (law, _, side), (law_change, tail_change, _) = primals, tangents
+    (law, _, side, _), (law_change, tail_change, *_) = primals, tangents
     root = _solve(*primals)
     _, slope = jax.jvp(lambda x: _tail(law, x, side), (root,), (jnp.ones_like(root),))
     _, change = jax.jvp(lambda moved: _tail(moved, root, side), (law,), (law_change,))
