@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, UInt32
 
 from jbf.core.compiling import cpu_options
-from jbf.core.continuous.mixture import Mixture
+from jbf.core.continuous.mixture import Mixture, quantile_function
 from jbf.engine.device import Device
 from jbf.engine.executables import CachedProgram
 from jbf.engine.philox import philox_key
@@ -176,7 +176,7 @@ def search(
     """
 
     def one(law: Mixture) -> Float[Array, "horizon slot"]:
-        solve = law.quantile_function(jnp.float32)
+        solve = quantile_function(law, jnp.float32)
 
         def fill(slot: Array, found: Array) -> Array:
             return jax.lax.dynamic_update_index_in_dim(found, solve(probabilities[slot]), slot, 0)

@@ -86,24 +86,7 @@ class Mixture(NamedTuple):
 
         A float32 `search_dtype` is several times faster, and within 1e-4 of the law's spread.
         """
-        return self.quantile_function(search_dtype)(probability)
-
-    def quantile_function(
-        self, search_dtype: DTypeLike | None = None
-    ) -> Callable[[Float[ArrayLike, ""]], Float[Array, " horizon"]]:
-        """`quantile`, with the work that all probabilities share done once."""
-        dtype = self.loc.dtype
-        rest = (
-            self._exact_quantile if self._is_closed_form else self._searcher(search_dtype or dtype)
-        )
-
-        def quantile(probability: Float[ArrayLike, ""]) -> Float[Array, " horizon"]:
-            result = rest(jnp.asarray(probability, dtype))
-            if self.first is None:
-                return result
-            return result.at[:1].set(self.first.quantile(jnp.asarray(probability, dtype)))
-
-        return quantile
+        return quantile_function(self, search_dtype)(probability)
 
     def cdf(self, values: Float[Array, " horizon"]) -> Float[Array, " horizon"]:
         """P(y ≤ value) at every step."""
@@ -166,6 +149,21 @@ class Mixture(NamedTuple):
     def _standardise(self, distance: Float[Array, " horizon"]) -> Float[Array, "horizon component"]:
         warped = distance[:, None] if self.warp is None else self.warp.forward(distance[:, None])
         return (warped - self.loc) / self.scale
+
+
+def quantile_function(
+    law: Mixture, search_dtype: DTypeLike | None = None
+) -> Callable[[Float[ArrayLike, ""]], Float[Array, " horizon"]]:
+    """`Mixture.quantile`, with the work that all probabilities share done once."""
+    dtype = law.loc.dtype
+    solve = law._exact_quantile if law._is_closed_form else law._searcher(search_dtype or dtype)
+
+    def quantile(probability: Float[ArrayLike, ""]) -> Float[Array, " horizon"]:
+        probability = jnp.asarray(probability, dtype)
+        result = solve(probability)
+        return result if law.first is None else result.at[:1].set(law.first.quantile(probability))
+
+    return quantile
 
 
 def _tail(law: Mixture, distance: Float[Array, " horizon"], side: Float[Array, ""]) -> Array:

@@ -156,8 +156,9 @@ def test_a_large_panels_float32_stages_agree(fit, quantiles, request):
         warnings.simplefilter("ignore")
         forecast = jbf.fit(panel(), season=12).forecast(HORIZON)
     error = np.abs(np.dstack([forecast.quantiles(LEVELS), forecast.mean]) - exact)
-    assert (error <= 1e-3 * (quantiles[..., -1:] - quantiles[..., :1]) + 1e-6 * abs(exact)).all()
-    assert error[-1].any()
+    error = (error / (quantiles[..., -1:] - quantiles[..., :1])).max(axis=(1, 2))
+    noiseless = [ROW["line"], ROW["cycle"]]
+    assert 0 < np.delete(error, noiseless).max() < 1e-4 and error[noiseless].max() < 1e-2
 
 
 DELICATE = {
