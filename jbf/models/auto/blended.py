@@ -166,7 +166,7 @@ class Blended(NamedTuple):
             series = _padded(series, blender.factors.time - size)
         if not self.has_zeros:
             return series, None
-        stage = Stage(_read_zeros, (blender.slot_sizes,))
+        stage = Stage(_read_zeros, (blender.slot_sizes,), light=True)
         values, zeros = self.run(stage, None, slots_alone(series))
         return series._replace(values=values), zeros
 

@@ -156,9 +156,9 @@ def test_a_large_panels_float32_stages_agree(fit, quantiles, request):
         warnings.simplefilter("ignore")
         forecast = jbf.fit(panel(), season=12).forecast(HORIZON)
     error = np.abs(np.dstack([forecast.quantiles(LEVELS), forecast.mean]) - exact)
-    error = (error / (quantiles[..., -1:] - quantiles[..., :1])).max(axis=(1, 2))
-    noiseless = [ROW["line"], ROW["cycle"]]
-    assert 0 < np.delete(error, noiseless).max() < 1e-4 and error[noiseless].max() < 1e-2
+    allowed = 1e-4 * (quantiles[..., -1:] - quantiles[..., :1])
+    allowed[[ROW["line"], ROW["cycle"]]] *= 100  # With no noise, their intervals are next to none.
+    assert error[-1].any() and (error <= allowed).all()
 
 
 DELICATE = {

@@ -139,7 +139,8 @@ class Blender:
         effects, (mixtures, anchor) = posterior
         stage = Stage(look_ahead, batch=_BATCH, narrow=True)
         prospects, responses = run.stacked(stage, self.factors.bank.factor, mixtures)
-        stage = Stage(_ahead, (self.rhythm, self.slot_sizes), _BATCH, narrow=True)
+        light = not self.rhythm.has_lags  # The regression on lags is the one part that takes time.
+        stage = Stage(_ahead, (self.rhythm, self.slot_sizes), _BATCH, light, narrow=True)
         return prospects, run(stage, self.effects, effects, anchor, responses, future, steps)
 
 
