@@ -40,8 +40,7 @@ def as_large_panels(monkeypatch):
     """Any panel may take the float32 stages, as a large one does."""
     from jbf.engine import batching
 
-    monkeypatch.setattr(batching, "_NARROW_SERIES", 0)
-    monkeypatch.setattr(batching, "_NARROW_VALUES", 0)
+    monkeypatch.setattr(batching, "_NARROW", 0)
 
 
 @pytest.fixture(autouse=True)

@@ -21,9 +21,9 @@ from jbf.models.stages import HasStages
 
 _BRIEF = 2**23
 _BRIEF_VALUES = 2**16
-_NARROW_SERIES, _NARROW_VALUES = 64, 2**15  # On fewer, float32 would save next to nothing.
 _FEW, _LARGE = 64, 512  # Series in a panel.
 _VAST = 2**15  # Series. To go through more for each of many parts would take too long.
+_NARROW = _FEW  # With another bound, there would be optimised programs in both precisions.
 _ALONE = 16  # So few series take one staged program at a time, whatever their number.
 
 
@@ -169,5 +169,4 @@ def _shapes(
 def _narrowed(workload: Workload) -> Bool[np.ndarray, " series"]:
     """The series whose `narrow` stages run in float32: all that can, if there are enough."""
     able = np.broadcast_to(np.logical_not(workload.delicate), len(workload.observed))
-    is_much = able.sum() > _NARROW_SERIES and workload.lengths.sum(where=able) > _NARROW_VALUES
-    return able & bool(is_much and workload.device.may_narrow)
+    return able & bool(workload.device.may_narrow and able.sum() > _NARROW)
