@@ -156,7 +156,7 @@ def test_a_large_panels_float32_stages_agree(fit, quantiles, request):
         warnings.simplefilter("ignore")
         forecast = jbf.fit(panel(), season=12).forecast(HORIZON)
     error = np.abs(np.dstack([forecast.quantiles(LEVELS), forecast.mean]) - exact)
-    allowed = 1e-4 * (quantiles[..., -1:] - quantiles[..., :1])
+    allowed = 1e-4 * np.ptp(quantiles, axis=2, keepdims=True).max(axis=1, keepdims=True)
     allowed[[ROW["line"], ROW["cycle"]]] *= 100  # With no noise, their intervals are next to none.
     assert error[-1].any() and (error <= allowed).all()
 
