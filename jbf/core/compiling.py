@@ -18,7 +18,7 @@ def cpu_options(*, brief: bool, small_steps: bool, one_thread: bool = False) -> 
     sooner and run two to five times slower, the better bargain for `brief` work. XLA's older
     emitters, which JAX 0.12 lacks, compile sooner still, and lose nothing on `small_steps`.
     When every core has a chunk of its own, XLA's threads only get in each other's way, and a
-    program that keeps to `one_thread` is half as fast again.
+    program that keeps to `one_thread` runs about 1.5 times as fast.
     """
     options: dict[str, Any] = {
         "xla_backend_optimization_level": 0 if brief else 1,

@@ -55,6 +55,7 @@ def triangularise(table: Float[Array, "row column"]) -> Float[Array, "column col
 
     Its R is as stable as Householder's (Björck), and its gradient stays finite when a column is 0.
     """
+    assert table.ndim == 2, f"The shape is {table.shape}, not that of a matrix."
     order = jnp.arange(table.shape[1], dtype=jnp.int32)
 
     def eliminate(columns: Array, index: Array) -> tuple[Array, Array]:

@@ -114,9 +114,8 @@ def triage(
     treatment = np.where(with_zeros, WITH_ZEROS, usual)
     if version == 1:
         return Triage(treatment)
-    delicate = histories.outspan_float32()
     if counts is False:
-        return Triage(treatment, delicate=delicate)
+        return Triage(treatment, delicate=histories.outspan_float32())
     if counts:
         counted = are_countable(histories)
         findings = {_NOT_COUNTS: ~counted}
@@ -126,5 +125,5 @@ def triage(
         np.where(counted, COUNTS, treatment),
         Support(whole=counted),
         rounded=rounded,
-        delicate=delicate | counted,
+        delicate=histories.outspan_float32() | counted,
     )

@@ -41,7 +41,8 @@ def are_countable(histories: Histories) -> Bool[np.ndarray, " series"]:
 def count_kinds(histories: Histories, season: int = 1) -> CountKinds:
     """From the size of the sales, their noise, and how often a zero follows one."""
     countable = are_countable(histories)
-    countable &= histories.reduce(np.fmin, histories.values, 0.0) <= LARGE_SALE  # Or no mean is.
+    # A series whose every value is a large sale is of neither kind, and can be spared the rest.
+    countable &= histories.reduce(np.fmin, histories.values, 0.0) <= LARGE_SALE
     kept = np.repeat(countable, histories.lengths) & np.isfinite(histories.values)
     values, lengths = histories.values[kept], histories.count(kept)
     series = np.repeat(np.arange(len(lengths)), lengths)
